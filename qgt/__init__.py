@@ -7,7 +7,10 @@
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from qgt._moved import OldModules
 
 try:
     from qgt._core import VERSION
@@ -19,64 +22,66 @@ except ModuleNotFoundError as error:
 
 if TYPE_CHECKING:
     from qgt import theory
-    from qgt._counter import Counter
-    from qgt._decoded import Decoded
-    from qgt._design import Design
-    from qgt._design_file import Target
+    from qgt._base.machine import backend
+    from qgt._design.answer import Decoded
+    from qgt._design.counter import Counter
+    from qgt._design.design import Design
+    from qgt._design.target import Target
     from qgt._files.counts import read_counts
     from qgt._files.items import read_items, read_names
     from qgt._files.sheet import write_form, write_sheet
     from qgt._jobs.client import Client
     from qgt._jobs.errors import BrokerError, JobCancelledError, JobError, UnknownJobError
     from qgt._jobs.job import Job, JobStatus
-    from qgt._machine import backend
-    from qgt._paper.program import reproduce_paper
-    from qgt._paper.result import Paper
-    from qgt._planner.front import plan
-    from qgt._planner.result import Candidate, Plan
-    from qgt._plot import plot
-    from qgt._report import load_result
-    from qgt._rows import Point
-    from qgt._simulate import Trial, replay, simulate
-    from qgt._stats import Stats
-    from qgt._sweep import sweep
+    from qgt._results.error_curves import plot
+    from qgt._results.point import Point
+    from qgt._simulate.runs import Trial, replay, simulate
+    from qgt._simulate.stats import Stats
+    from qgt._studies.paper.figures import Paper
+    from qgt._studies.paper.reproduction import reproduce_paper
+    from qgt._studies.planner.front import plan
+    from qgt._studies.planner.plans import Candidate, Plan
+    from qgt._studies.reports import load_result
+    from qgt._studies.sweeps import sweep
     from qgt._theory.profiles import Profile, optimize_profile, optimize_profiles
 
 __version__: str = VERSION
 
+sys.meta_path.append(OldModules())
+
 # Each name is loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "BrokerError": "_jobs.errors",
-    "Candidate": "_planner.result",
+    "Candidate": "_studies.planner.plans",
     "Client": "_jobs.client",
-    "Counter": "_counter",
-    "Decoded": "_decoded",
-    "Design": "_design",
+    "Counter": "_design.counter",
+    "Decoded": "_design.answer",
+    "Design": "_design.design",
     "Job": "_jobs.job",
     "JobCancelledError": "_jobs.errors",
     "JobError": "_jobs.errors",
     "JobStatus": "_jobs.job",
-    "Paper": "_paper.result",
-    "Plan": "_planner.result",
-    "Point": "_rows",
+    "Paper": "_studies.paper.figures",
+    "Plan": "_studies.planner.plans",
+    "Point": "_results.point",
     "Profile": "_theory.profiles",
-    "Stats": "_stats",
-    "Target": "_design_file",
-    "Trial": "_simulate",
+    "Stats": "_simulate.stats",
+    "Target": "_design.target",
+    "Trial": "_simulate.runs",
     "UnknownJobError": "_jobs.errors",
-    "backend": "_machine",
-    "load_result": "_report",
+    "backend": "_base.machine",
+    "load_result": "_studies.reports",
     "optimize_profile": "_theory.profiles",
     "optimize_profiles": "_theory.profiles",
-    "plan": "_planner.front",
-    "plot": "_plot",
+    "plan": "_studies.planner.front",
+    "plot": "_results.error_curves",
     "read_counts": "_files.counts",
     "read_items": "_files.items",
     "read_names": "_files.items",
-    "replay": "_simulate",
-    "reproduce_paper": "_paper.program",
-    "simulate": "_simulate",
-    "sweep": "_sweep",
+    "replay": "_simulate.runs",
+    "reproduce_paper": "_studies.paper.reproduction",
+    "simulate": "_simulate.runs",
+    "sweep": "_studies.sweeps",
     "write_form": "_files.sheet",
     "write_sheet": "_files.sheet",
 }

@@ -7,6 +7,8 @@ from qgt import _core
 from qgt._jobs.embedded import Embedded
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes, each of which would compile qgt afresh.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(autouse=True)

@@ -23,9 +23,17 @@ MODULES = [
 
 
 def test_docstrings():
-    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 40
+    # Public objects say that their module is `qgt`, so doctest would not find them at home.
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    tests = [test for name in MODULES for test in finder.find(importlib.import_module(name))]
+    for module in (qgt, qgt.theory):
+        for name in set(module.__all__) - {"theory"}:
+            value = getattr(module, name)
+            tests += finder.find(value, name, module=False, globs={name: value})
+    for test in {test.docstring: test for test in tests}.values():
+        runner.run(test)
+    assert runner.failures == 0
+    assert runner.tries > 40
 
 
 @pytest.mark.slow

@@ -17,8 +17,10 @@ from support import GOLDEN
 from test_reading import DESIGN, GOOD_COUNTS, GOOD_NAMES, NAMES
 
 import qgt
-from qgt import _check, _report, _sweep_spec
+from qgt._base import check
 from qgt._jobs import wire
+from qgt._results import saved
+from qgt._studies import grids
 
 CASES = int(os.getenv("QGT_FUZZ_CASES", "600"))
 TOKENS = [
@@ -80,10 +82,10 @@ def check_spec(path):
 
 
 def parse_numbers(path):
-    for parse in (_check.parse_number, _check.parse_numbers, _check.parse_degrees):
+    for parse in (check.parse_number, check.parse_numbers, check.parse_degrees):
         with contextlib.suppress(ValueError):
             parse(Path(path).read_text(errors="replace"))
-    _check.parse_number(Path(path).read_text())
+    check.parse_number(Path(path).read_text())
 
 
 def specs():
@@ -96,9 +98,9 @@ NAMED = qgt.Design(len(NAMES), 2, 1, 1, names=NAMES)
 TARGETS = {
     "design": (lambda: golden("design-*.json"), qgt.Design.load),
     "result": (lambda: golden("result-*.json"), qgt.load_result),
-    "rows": (lambda: golden("result-*"), _report.load_rows),
+    "rows": (lambda: golden("result-*"), saved.load_rows),
     "spec": (specs, check_spec),
-    "sweep": (lambda: golden("sweep-*.toml"), lambda path: _sweep_spec.sweep_spec(path, {})),
+    "sweep": (lambda: golden("sweep-*.toml"), lambda path: grids.sweep_spec(path, {})),
     "counts": (GOOD_COUNTS.values, lambda path: qgt.read_counts(DESIGN, path)),
     "names": (GOOD_NAMES.values, qgt.read_names),
     "named items": (GOOD_NAMES.values, lambda path: qgt.read_items(NAMED, path)),

@@ -11,7 +11,7 @@ import pytest
 from support import GOLDEN, cli
 
 import qgt
-from qgt import _report
+from qgt._results import saved
 
 STREAMS = json.loads((GOLDEN / "streams-v1.json").read_text())
 
@@ -50,7 +50,7 @@ def test_saved_results_open():
     points = qgt.sweep(GOLDEN / "sweep-v1.toml")
     assert qgt.load_result(GOLDEN / "result-v1-sweep.json") == points
     for name in ("result-v1-sweep.json", "result-v1-sweep.csv"):
-        assert [int(row["missed"]) for row in _report.load_rows(GOLDEN / name)] == [
+        assert [int(row["missed"]) for row in saved.load_rows(GOLDEN / name)] == [
             p.stats.missed for p in points
         ]
         assert qgt.sweep(GOLDEN / "sweep-v1.toml", output=shutil.copy(GOLDEN / name, ".")) == points

@@ -11,7 +11,7 @@ from celery.worker import state
 
 from qgt._jobs.errors import BrokerError
 from qgt._jobs.ledger import WAKE, WORKERS
-from worker.app import Steps
+from qgt._worker.app import Steps
 
 _log = logging.getLogger("qgt")
 

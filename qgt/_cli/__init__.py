@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from qgt import __version__
-from qgt._cli import files, jobs, studies
+from qgt._cli import design_commands, job_commands, study_commands
 from qgt._jobs.errors import BrokerError, JobError
 
 
@@ -54,7 +54,7 @@ def _root() -> None:
     """
 
 
-for _command in (*files.COMMANDS, *studies.COMMANDS, *jobs.COMMANDS):
+for _command in (*design_commands.COMMANDS, *study_commands.COMMANDS, *job_commands.COMMANDS):
     _root.add_command(_command)
 
 

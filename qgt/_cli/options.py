@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
 
-from qgt import _check
+from qgt._base import check
 
 if TYPE_CHECKING:
-    from qgt._design import Design
-    from qgt._work import Optimize, Planning, Reproduce, Simulate, Sweep
+    from qgt._design.design import Design
+    from qgt._studies.kinds import Optimize, Planning, Reproduce, Simulate, Sweep
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 Decorator: TypeAlias = Callable[[Any], Any]
@@ -30,11 +30,11 @@ def _parsed(metavar: str, parse: Callable[[str], object]) -> dict[str, Any]:
 
 
 def number(*names: str, **settings: Any) -> Decorator:
-    return click.option(*names, **_parsed("NUMBER", _check.parse_number), **settings)
+    return click.option(*names, **_parsed("NUMBER", check.parse_number), **settings)
 
 
 def numbers(*names: str, **settings: Any) -> Decorator:
-    return click.option(*names, **_parsed("LIST", _check.parse_numbers), **settings)
+    return click.option(*names, **_parsed("LIST", check.parse_numbers), **settings)
 
 
 def together(*decorators: Decorator) -> Callable[[_F], _F]:
@@ -56,7 +56,7 @@ def _degrees(multiple: bool) -> Decorator:
         "--degrees",
         "--degree",
         "degrees",
-        **_parsed("DEGREES", _check.parse_degrees),
+        **_parsed("DEGREES", check.parse_degrees),
         multiple=multiple,
         help=text + (" Repeat it to compare." if multiple else " [default: 2, or 3 if t is 1]"),
     )
@@ -122,7 +122,7 @@ def read_population(items: str, column: str | None, encoding: str | None) -> tup
     if items.lower() == "ipv4":
         return 2**32, "ipv4"
     try:
-        return _check.parse_number(items), None
+        return check.parse_number(items), None
     except ValueError as error:
         if items != "-" and not os.path.exists(items):
             raise ValueError(f"--items: {error}, nor ipv4, nor a file") from None
@@ -145,7 +145,7 @@ simulate = together(
 
 
 def _design(path: str | None, flags: dict[str, Any]) -> "Design":
-    from qgt._design import Design
+    from qgt._design.design import Design
 
     if path is not None and not flags:
         return Design.load(path)
@@ -155,8 +155,8 @@ def _design(path: str | None, flags: dict[str, Any]) -> "Design":
 
 
 def simulate_work(design_file: str | None, **options: Any) -> "Simulate":
-    from qgt._simulate import simulation
-    from qgt._work import Simulate
+    from qgt._simulate.specs import simulation
+    from qgt._studies.kinds import Simulate
 
     flags = {
         name: options.pop(name) for name in ("n_items", "n_bins", "t", "degrees", "design_seed")
@@ -182,7 +182,7 @@ sweep = together(
 
 
 def sweep_work(file: str | None, **options: Any) -> "Sweep":
-    from qgt._sweep_spec import sweep_spec
+    from qgt._studies.grids import sweep_spec
 
     return sweep_spec(file, given(options))
 
@@ -195,8 +195,8 @@ optimize = together(
 
 
 def optimize_work(**options: Any) -> "Optimize":
+    from qgt._studies.kinds import Optimize
     from qgt._theory.profiles import grid
-    from qgt._work import Optimize
 
     return Optimize(grid(**options))
 
@@ -217,8 +217,8 @@ plan = together(
 
 
 def plan_work(items: str, column: str | None, encoding: str | None, **options: Any) -> "Planning":
-    from qgt._planner.spec import goal
-    from qgt._work import Planning
+    from qgt._studies.kinds import Planning
+    from qgt._studies.planner.goals import goal
 
     if (options["failure_rate"] is None) == (options["miss_rate"] is None):
         raise click.UsageError("give exactly one of --failure-rate and --miss-rate, such as 1e-3")
@@ -230,6 +230,6 @@ paper = together(click.option("--quick", is_flag=True, help="Fewer points and tr
 
 
 def paper_work(quick: bool, seed: int) -> "Reproduce":
-    from qgt._work import Reproduce
+    from qgt._studies.kinds import Reproduce
 
-    return Reproduce(quick, _check.seed(seed))
+    return Reproduce(quick, check.seed(seed))

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from qgt._report import Report
-    from qgt._stats import Stats
-    from qgt._work import Work
+    from qgt._simulate.stats import Stats
+    from qgt._studies.kinds import Work
+    from qgt._studies.reports import Report
 
 
 @contextlib.contextmanager
@@ -50,43 +50,46 @@ def columns(rows: Sequence[dict[str, Any]], names: Sequence[str]) -> str:
 
 
 def json(value: object) -> None:
-    from qgt import _storage
+    from qgt._base import storage
 
-    click.echo(_storage.to_json(value), nl=False)
+    click.echo(storage.to_json(value), nl=False)
 
 
 def _text(report: "Report") -> str:
-    from qgt import _wording, _work
+    from qgt._base import words
+    from qgt._design import description
+    from qgt._design.catalog import USUAL_SCHEME
+    from qgt._simulate.stats import rate_lines
+    from qgt._studies import kinds
 
     work, rates = report.work, ["trials", "failures", "failure_rate", "failure_high", "miss_rate"]
     match work:
-        case _work.Simulate(spec):
-            from qgt._design import Design
+        case kinds.Simulate(spec):
+            from qgt._design.design import Design
 
             setting = (
                 f"N = {spec.graph.n_items:,}, K = {spec.n_defective:,} ({spec.model}), "
                 f"decoder {spec.decoder}, seed {spec.seed}"
             )
             lines = [
-                ("design", _wording.short_design(Design._of(spec.graph))),
+                ("design", description.short_design(Design._of(spec.graph))),
                 ("setting", setting),
             ]
-            return _wording.table(lines + _wording.rate_lines(report.result))
-        case _work.Sweep():
-            rows, axes = (
-                report.rows(),
-                ["n_items", "model", "decoder", "n_defective", "t", "degrees"],
-            )
+            return words.table(lines + rate_lines(report.result))
+        case kinds.Sweep():
+            rows, size = report.rows(), USUAL_SCHEME.size_setting
+            shape = [name for name in USUAL_SCHEME.settings if name != size]
+            axes = ["n_items", "model", "decoder", "n_defective", *shape]
             varied = [name for name in axes if len({row[name] for row in rows}) > 1]
-            return columns(rows, [*varied, "n_bins", "n_tests", *rates])
-        case _work.Optimize():
+            return columns(rows, [*varied, size, "n_tests", *rates])
+        case kinds.Optimize():
             return columns(
                 report.rows(),
                 ["t", "max_degree", "c", "psi", "mean_degree", "degrees", "edge_degrees"],
             )
-        case _work.Planning():
+        case kinds.Planning():
             return str(report.result)
-        case _work.Reproduce():
+        case kinds.Reproduce():
             return columns(
                 report.rows(), ["curve", "n_tests", "trials", "miss_rate", "miss_low", "miss_high"]
             )
@@ -97,12 +100,13 @@ def _is_folder(work: "Work", output: str) -> bool:
 
 
 def check_output(work: "Work", output: str | None) -> None:
-    from qgt import _report, _storage
+    from qgt._base import storage
+    from qgt._results import saved
 
     if output is not None:
         if not _is_folder(work, output):
-            _report.check_suffix(output)
-        _storage.check_writable(output, _is_folder(work, output))
+            saved.check_suffix(output)
+        storage.check_writable(output, _is_folder(work, output))
 
 
 def result(report: "Report", as_json: bool, output: str | None = None) -> None:

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from qgt import _check
+from qgt._base import check
 from qgt._files.table import DATE, TYPED
 
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,40}([.,][0-9]{0,40})?|[.,][0-9]{1,40})([eE][+-]?[0-9]{1,2})?")
@@ -45,7 +45,7 @@ def whole_number(what: str, cell: str, grouped: bool = False) -> int:
         )
     if not _DECIMAL.fullmatch(text):
         raise ValueError(
-            f"the {what} is {'a date' if cell == DATE else _check.show(text)}, not a number"
+            f"the {what} is {'a date' if cell == DATE else check.show(text)}, not a number"
         )
     number = Decimal(text.replace(",", "."))
     if number != number.to_integral_value():

@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qgt import _core, _storage
-from qgt._arrays import Ints
-from qgt._design import Design
+from qgt import _core
+from qgt._base import storage
+from qgt._base.arrays import Ints
+from qgt._base.export import public
+from qgt._design.design import Design
 from qgt._files import cells, table
 from qgt._files.table import Cells, Header, Table
 
@@ -18,8 +20,6 @@ _COUNT = ("count", "counts", "result", "results", "value")
 _BATCH = 512
 # What follows the comma of an unquoted 1,5 or 1,000, but not of 3,0.
 _SPILLED = re.compile(r"(?!00?$)[0-9]+")
-# Exact pool sizes take a pass over this many entries at most, which is a fraction of a second.
-_POOL_PASS = 5 * 10**7
 
 
 def form_mark(design: Design) -> str:
@@ -32,11 +32,11 @@ def _plain(texts: Sequence[str]) -> bool:
     return all(texts) and "".join(texts).encode().isdigit()
 
 
-def _numbers(what: str, texts: Sequence[str], rows: Sequence[int], grouped: bool = False) -> Ints:
-    if _plain(texts):
-        plain = np.fromstring(" ".join(texts), dtype=np.int64, sep=" ")
-        if plain.max() < 10**18:
-            return plain
+def _numbers(
+    what: str, texts: Sequence[str], rows: Sequence[int] | Ints, grouped: bool = False
+) -> Ints:
+    if _plain(texts) and (plain := table.plain_numbers(" ".join(texts).encode())) is not None:
+        return plain
     numbers = np.empty(len(texts), np.int64)
     for index, text in enumerate(texts):
         try:
@@ -57,11 +57,11 @@ def _is_data(row: Cells, mark_column: int | None) -> bool:
 
 def _batches(
     header: Header, test: int, count: int, mark: int | None
-) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
+) -> Iterator[tuple[Ints, list[tuple[str, ...]]]]:
     """The numbers of some rows that hold data, and their columns."""
     first, width = header.row + 1, len(header.cells)
     while batch := list(itertools.islice(header.rest, _BATCH)):
-        numbers = range(first, first + len(batch))
+        numbers = np.arange(first, first + len(batch))
         first += len(batch)
         columns = list(zip(*batch, strict=True)) if set(map(len, batch)) == {width} else []
         if columns and _plain(columns[test]):
@@ -74,7 +74,7 @@ def _batches(
                         "does the count have a comma in it?"
                     )
             padded = ((row + [""] * width)[:width] for row in kept.values())
-            yield list(kept), list(zip(*padded, strict=True))
+            yield np.array(list(kept)), list(zip(*padded, strict=True))
 
 
 def _with_header(design: Design, source: Table, header: Header) -> tuple[Ints, Ints]:
@@ -98,16 +98,12 @@ def _with_header(design: Design, source: Table, header: Header) -> tuple[Ints, I
                 )
         # A misreading here cannot pass unseen, as every test must appear once.
         decimals = decimals or (
-            isinstance(numbers, list)
+            not _plain(columns[test])
             and any(re.fullmatch(r"\s*0[.,]000\s*", x) for x in columns[test])
         )
         tests.append(_numbers("test", columns[test], numbers, grouped=not decimals))
         counts.append(_numbers("count", columns[count], numbers))
-        rows.append(
-            np.array(numbers)
-            if isinstance(numbers, list)
-            else np.arange(numbers[0], numbers[-1] + 1)
-        )
+        rows.append(numbers)
     return _by_test(design, *map(np.concatenate, (tests, counts, rows)))
 
 
@@ -196,15 +192,8 @@ def _without_header(design: Design, source: Table) -> tuple[Ints, Ints]:
     )
 
 
-def quick_pool_sizes(design: Design) -> Ints | None:
-    """The size of each pool, unless that would take long."""
-    return (
-        design.pool_sizes() if design.n_slots * design.t * design.field_bits <= _POOL_PASS else None
-    )
-
-
 def _check_pools(design: Design, counts: Ints, rows: Ints) -> None:
-    exact = (sizes := quick_pool_sizes(design)) is not None
+    exact = (sizes := design._scheme.quick_pool_sizes()) is not None
     sizes = np.full(design.n_tests, design.largest_pool) if sizes is None else sizes
     if (over := np.flatnonzero(counts > np.minimum(sizes, _core.MAX_TESTS))).size:
         test, size = over[0], sizes[over[0]]
@@ -218,7 +207,8 @@ def _check_pools(design: Design, counts: Ints, rows: Ints) -> None:
         )
 
 
-def read_counts(design: Design, path: _storage.StrPath, *, encoding: str | None = None) -> Ints:
+@public
+def read_counts(design: Design, path: storage.StrPath, *, encoding: str | None = None) -> Ints:
     """One count for each test of `design`, from a file as people save it.
 
     It may be CSV, TSV, `.xlsx` or `.npy`, with the columns `test` and `count` in any order of

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from qgt import _check, _names, _storage
-from qgt._arrays import Ints
-from qgt._design import Design
+from qgt._base import check, storage
+from qgt._base.arrays import Ints
+from qgt._base.export import public
+from qgt._design import naming
+from qgt._design.design import Design
 from qgt._files import cells, table
 from qgt._files.table import Header, Table
 
@@ -111,8 +113,9 @@ def _name(cell: str) -> str:
     return cells.bare(cell)
 
 
+@public
 def read_names(
-    path: _storage.StrPath, column: str | None = None, *, encoding: str | None = None
+    path: storage.StrPath, column: str | None = None, *, encoding: str | None = None
 ) -> list[str]:
     """The names of a population, from a text file with one on each line, or from a table.
 
@@ -133,15 +136,15 @@ def read_names(
                         )
                     cell = cell.strip(",; ") if is_table else cell
                 name = (
-                    _names.unguarded(_name(cell))
+                    naming.unguarded(_name(cell))
                     if source.is_text and (is_table or headed)
                     else _name(cell)
                 )
-                names.append(_names.check_name(name))
-                if (first := rows.setdefault(_names.key(name), row)) != row or len(rows) < len(
+                names.append(naming.check_name(name))
+                if (first := rows.setdefault(naming.key(name), row)) != row or len(rows) < len(
                     names
                 ):
-                    raise ValueError(f"the name {_check.show(name)} is repeated from row {first}")
+                    raise ValueError(f"the name {check.show(name)} is repeated from row {first}")
             except ValueError as error:
                 raise ValueError(f"row {row}: {error}") from None
         if not names:
@@ -157,9 +160,9 @@ def read_names(
 
 def _item(design: Design, cell: str, guarded: bool) -> int:
     if design.names is None:
-        return _check.integer("an item", cells.whole_number("item", cell), 0, design.n_items - 1)
+        return check.integer("an item", cells.whole_number("item", cell), 0, design.n_items - 1)
     name = _name(cell)
-    spellings = [cell.strip(), name, _names.unguarded(name)]
+    spellings = [cell.strip(), name, naming.unguarded(name)]
     for spelling in reversed(spellings) if guarded else spellings:
         with contextlib.suppress(ValueError):
             return design._directory.item(spelling)
@@ -201,16 +204,17 @@ def _items(design: Design, source: Table, column: str | None) -> Ints:
     for row, cell in entries:
         try:
             if (item := _item(design, cell, headed and source.is_text)) in rows:
-                raise ValueError(f"{_check.show(cell.strip())} is repeated from row {rows[item]}")
+                raise ValueError(f"{check.show(cell.strip())} is repeated from row {rows[item]}")
         except ValueError as error:
             raise ValueError(f"row {row}: {error}") from None
         rows[item] = row
     return np.array(list(rows), np.int64)
 
 
+@public
 def read_items(
     design: Design,
-    path: _storage.StrPath,
+    path: storage.StrPath,
     column: str | None = None,
     *,
     encoding: str | None = None,

@@ -8,13 +8,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from qgt import _check, _storage
-from qgt._arrays import Ints
-from qgt._design import Design
+from qgt._base import check, storage
+from qgt._base.arrays import Ints
+from qgt._base.export import public
+from qgt._base.progress import OnProgress
+from qgt._design.design import Design
 from qgt._files import write
 from qgt._files.counts import form_mark
 from qgt._files.write import Rows
-from qgt._program import OnProgress
 
 Layout: TypeAlias = Literal["pairs", "tests-by-items", "items-by-tests", "mtx"]
 LAYOUTS: tuple[Layout, ...] = ("pairs", "tests-by-items", "items-by-tests", "mtx")
@@ -33,7 +34,7 @@ def _check_workbook(rows: int, columns: int) -> None:
         )
 
 
-def _check_size(design: Design, path: _storage.StrPath, layout: Layout) -> None:
+def _check_size(design: Design, path: storage.StrPath, layout: Layout) -> None:
     n_items, n_tests = design.n_items, design.n_tests
     if layout in ("pairs", "mtx"):
         rows = round(n_items * design.tests_per_item)
@@ -42,7 +43,7 @@ def _check_size(design: Design, path: _storage.StrPath, layout: Layout) -> None:
         rows, size = n_tests if layout == "tests-by-items" else n_items, 2 * n_items * n_tests
     free = _MAX_BYTES
     if path != "-" and not (os.path.exists(path) and not os.path.isfile(path)):
-        _storage.check_writable(path)
+        storage.check_writable(path)
         free = shutil.disk_usage(os.path.dirname(os.path.realpath(path))).free
     if size > min(_MAX_BYTES, free) or n_items > _MAX_ITEMS:
         limit = (
@@ -91,7 +92,7 @@ def _rows(
             yield [test, *_indicator(design.pool(test), design.n_items)]
 
 
-def _matrix_market(design: Design, path: _storage.StrPath, progress: OnProgress | None) -> None:
+def _matrix_market(design: Design, path: storage.StrPath, progress: OnProgress | None) -> None:
     with write.text_file(path) as file:
         file.write("%%MatrixMarket matrix coordinate pattern general\n")
         file.write(
@@ -109,9 +110,10 @@ def _form(design: Design) -> Rows:
     )
 
 
+@public
 def write_sheet(
     design: Design,
-    path: _storage.StrPath,
+    path: storage.StrPath,
     layout: Layout | None = None,
     *,
     progress: OnProgress | None = None,
@@ -128,7 +130,7 @@ def write_sheet(
         progress: Called with the share done and a few words on the current step.
     """
     usual: Layout = "mtx" if write.suffix(path) == ".mtx" else "pairs"
-    layout = _check.choice("layout", layout or usual, LAYOUTS)
+    layout = check.choice("layout", layout or usual, LAYOUTS)
     if layout == "mtx" and write.suffix(path) == ".xlsx":
         raise ValueError("Matrix Market is a text format, and cannot be written as .xlsx")
     _check_size(design, path, layout)
@@ -139,16 +141,17 @@ def write_sheet(
     write.table(path, sheets, ascii=all(map(str.isascii, design.names or ())))
 
 
-def write_form(design: Design, path: _storage.StrPath) -> None:
+@public
+def write_form(design: Design, path: storage.StrPath) -> None:
     """Write a blank form for the counts, marked so that no other design will accept it."""
     if write.suffix(path) == ".xlsx":
         _check_workbook(1 + design.n_tests, 3)
     write.table(path, {"counts": _form(design)})
 
 
-def write_counts(counts: Ints, path: _storage.StrPath) -> None:
+def write_counts(counts: Ints, path: storage.StrPath) -> None:
     if write.suffix(path) == ".npy":
-        with _storage.atomic(path) as file:
+        with storage.atomic(path) as file:
             return np.save(file, counts)
     if write.suffix(path) == ".xlsx":
         _check_workbook(1 + len(counts), 2)

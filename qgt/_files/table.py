@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qgt import _storage, _text
-from qgt._arrays import Ints
+from qgt._base import charsets, storage
+from qgt._base.arrays import Ints
 
 Cells: TypeAlias = list[str]
 
@@ -24,6 +24,12 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 DATE = "\0date"
 # Follows a fraction that was stored as a number, where 1.234 cannot be a grouped thousand.
 TYPED = "\0"
+
+
+def plain_numbers(digits: bytes) -> Ints | None:
+    """Whole numbers parted by white space, read in one step. `None` if one may have overflowed."""
+    numbers = np.fromstring(digits, dtype=np.int64, sep=" ")
+    return numbers if numbers.max(initial=0) < 10**18 else None
 
 
 class Table:
@@ -52,7 +58,7 @@ class _Text(Table):
     is_text = True
 
     def __init__(self, data: bytes, encoding: str | None) -> None:
-        text, self.guessed_encoding = _text.decode(data, encoding)
+        text, self.guessed_encoding = charsets.decode(data, encoding)
         hint = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
         self._delimiters = [hint[1]] if hint and hint[1] != '"' else _DELIMITERS
         self._data = (text[hint.end() :] if hint else text).encode(errors="replace")
@@ -79,12 +85,8 @@ class _Text(Table):
             return None
         if marks != marks[:2] * (len(marks) // 2) or marks[:1] not in b"".join(above[-1:]):
             return None
-        numbers = np.fromstring(body.replace(marks[:1], b" "), dtype=np.int64, sep=" ")
-        return (
-            numbers.reshape(-1, 2)
-            if len(numbers) == len(marks) and numbers.max() < 10**18
-            else None
-        )
+        numbers = plain_numbers(body.replace(marks[:1], b" "))
+        return None if numbers is None or len(numbers) != len(marks) else numbers.reshape(-1, 2)
 
 
 class _Grids(Table):
@@ -166,10 +168,10 @@ def parse(data: bytes, encoding: str | None = None) -> Table:
 
 
 @contextlib.contextmanager
-def reading(what: str, path: _storage.StrPath) -> Iterator[bytes]:
+def reading(what: str, path: storage.StrPath) -> Iterator[bytes]:
     """A file's bytes. A `ValueError` in the block is given the file's name."""
     try:
-        yield _text.read_bytes(path)
+        yield charsets.read_bytes(path)
     except (ValueError, csv.Error) as error:
         name = "standard input" if path == "-" else os.fspath(path)
         raise ValueError(f"cannot read {what} from {name}: {error}") from None

@@ -8,22 +8,23 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from qgt import _names, _storage
+from qgt._base import storage
+from qgt._design import naming
 
 Rows: TypeAlias = Iterable[Sequence[int | str | None]]
 
 
-def suffix(path: _storage.StrPath) -> str:
+def suffix(path: storage.StrPath) -> str:
     return Path(path).suffix.lower()
 
 
 @contextlib.contextmanager
-def text_file(path: _storage.StrPath, encoding: str = "utf-8") -> Iterator[IO[str]]:
+def text_file(path: storage.StrPath, encoding: str = "utf-8") -> Iterator[IO[str]]:
     """A text file that is written atomically, or standard output for `-`."""
     if path == "-":
         yield sys.stdout
         return
-    with _storage.atomic(path) as binary:
+    with storage.atomic(path) as binary:
         text = io.TextIOWrapper(binary, encoding=encoding, newline="")
         try:
             yield text
@@ -31,17 +32,17 @@ def text_file(path: _storage.StrPath, encoding: str = "utf-8") -> Iterator[IO[st
             text.detach()
 
 
-def spelled(names: Iterable[str], path: _storage.StrPath) -> list[str]:
+def spelled(names: Iterable[str], path: storage.StrPath) -> list[str]:
     """Names as cells of this file. Only a workbook can mark a cell as text."""
-    return list(names if suffix(path) == ".xlsx" else map(_names.guarded, names))
+    return list(names if suffix(path) == ".xlsx" else map(naming.guarded, names))
 
 
-def _workbook(path: _storage.StrPath, sheets: Mapping[str, Rows]) -> None:
+def _workbook(path: storage.StrPath, sheets: Mapping[str, Rows]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import Cell, WriteOnlyCell
 
     book = Workbook(write_only=True)
-    with _storage.atomic(path) as file:
+    with storage.atomic(path) as file:
         for title, rows in sheets.items():
             sheet = book.create_sheet(title)
             for row in rows:
@@ -54,7 +55,7 @@ def _workbook(path: _storage.StrPath, sheets: Mapping[str, Rows]) -> None:
         book.save(file)
 
 
-def table(path: _storage.StrPath, sheets: Mapping[str, Rows], ascii: bool = True) -> None:
+def table(path: storage.StrPath, sheets: Mapping[str, Rows], ascii: bool = True) -> None:
     """Write in the format that the suffix names. A text file takes only the first sheet."""
     if suffix(path) == ".xlsx":
         return _workbook(path, sheets)

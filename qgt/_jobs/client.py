@@ -3,25 +3,30 @@
 import itertools
 import secrets
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
-from qgt import _check, _core
-from qgt._decoded import Decoder
-from qgt._design import Design
+from qgt import _core
+from qgt._base import check
+from qgt._base.check import Whole
+from qgt._base.export import public
+from qgt._design.decoders import Decoder
+from qgt._design.design import Design
+from qgt._design.target import Model
 from qgt._jobs import ledger, wire
 from qgt._jobs.connection import Connection
 from qgt._jobs.job import Job, JobStatus, status_of
-from qgt._paper.result import Paper
-from qgt._planner.result import Plan
-from qgt._planner.spec import goal
-from qgt._rows import Point
-from qgt._simulate import STREAM, Model, simulation
-from qgt._stats import Stats
-from qgt._sweep_spec import Grids, sweep_spec
+from qgt._results.point import Point
+from qgt._simulate.specs import DEFAULT_TRIALS, STREAM, simulation
+from qgt._simulate.stats import Stats
+from qgt._studies.grids import Grids, Settings, sweep_spec
+from qgt._studies.kinds import Optimize, Planning, Reproduce, Simulate, Work
+from qgt._studies.paper.figures import Paper
+from qgt._studies.planner.goals import goal
+from qgt._studies.planner.plans import Plan
 from qgt._theory.profiles import Profile, grid
-from qgt._work import Optimize, Planning, Reproduce, Simulate, Work
 
 
+@public
 class Client:
     """Runs long work as jobs on Celery workers. Each gives the answer of its local twin.
 
@@ -57,13 +62,39 @@ class Client:
             book.call("submit", job_id, *itertools.chain(*fields.items()))
         return Job(self._connection, job_id)
 
-    def simulate(self, design: Design, n_defective: int, **options: Any) -> Job[Stats]:
-        """`qgt.simulate` as a job. It takes the same options, but for `threads` and `progress`."""
-        return self._submit(Simulate(simulation(design, n_defective, **options)))
+    def simulate(
+        self,
+        design: Design,
+        n_defective: int,
+        *,
+        model: Model = "bernoulli",
+        trials: Whole = DEFAULT_TRIALS,
+        max_failures: Whole | None = None,
+        seed: int = 0,
+        decoder: Decoder = "peel",
+        end_to_end: bool = False,
+        new_graphs: bool = False,
+        effort: Whole | None = None,
+        first_trial: Whole = 0,
+    ) -> Job[Stats]:
+        """`qgt.simulate` as a job."""
+        spec = simulation(
+            design,
+            n_defective,
+            model=model,
+            trials=trials,
+            max_failures=max_failures,
+            seed=seed,
+            decoder=decoder,
+            end_to_end=end_to_end,
+            new_graphs=new_graphs,
+            effort=effort,
+            first_trial=first_trial,
+        )
+        return self._submit(Simulate(spec))
 
-    def sweep(self, grids: Grids = None, **settings: Any) -> Job[list[Point]]:
+    def sweep(self, grids: Grids = None, **settings: Unpack[Settings]) -> Job[list[Point]]:
         """`qgt.sweep` as a job."""
-
         return self._submit(sweep_spec(grids, settings))
 
     def optimize_profiles(
@@ -93,12 +124,12 @@ class Client:
 
     def reproduce_paper(self, *, quick: bool = False, seed: int = 0) -> Job[Paper]:
         """`qgt.reproduce_paper` as a job. Write its files with `job.result().save(folder)`."""
-        return self._submit(Reproduce(bool(quick), _check.seed(seed)))
+        return self._submit(Reproduce(bool(quick), check.seed(seed)))
 
     def job(self, job_id: str) -> Job[Any]:
         """The job whose id is, or starts with, `job_id`. Raises `UnknownJobError` otherwise."""
         if not isinstance(job_id, str):
-            raise TypeError(f"job_id must be a string, got {_check.show(job_id)}")
+            raise TypeError(f"job_id must be a string, got {check.show(job_id)}")
         with self._connection.open() as book:
             return Job(self._connection, book.resolve(job_id.strip()))
 

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import redis
 
-from qgt import _storage
+from qgt._base import storage
 from qgt._jobs import settings
 from qgt._jobs.address import Address
 from qgt._jobs.errors import BrokerError
@@ -64,9 +64,7 @@ class Embedded:
         self.socket = self.folder / "socket"
         # A socket's path must be short, and plain enough for a URL.
         if not re.fullmatch(r"[\w/.~-]{1,100}", str(self.socket), re.ASCII):
-            self.socket = Path(
-                f"/tmp/qgt-{os.getuid()}-{_storage.digest(os.fsencode(home))}/socket"
-            )
+            self.socket = Path(f"/tmp/qgt-{os.getuid()}-{storage.digest(os.fsencode(home))}/socket")
         self.address = Address.of_socket(str(self.socket))
         self._children: list[subprocess.Popen[bytes]] = []
 
@@ -184,7 +182,7 @@ class Embedded:
     def _answers(self, connection: redis.Redis) -> bool:
         if not self.is_running("supervisor"):
             # A bad setting is reported here, to the user, rather than in a log.
-            settings.check()
+            settings.check_all()
             _private_folder(self.socket.parent)
             self.start(
                 "supervisor", [sys.executable, "-P", "-m", "qgt._jobs.supervisor", server_binary()]

@@ -2,19 +2,25 @@
 
 from typing import Any
 
+from qgt._base.export import public
 
+
+@public
 class BrokerError(ConnectionError):
     """The broker could not be reached, or refused a request."""
 
 
+@public
 class UnknownJobError(ValueError):
     """No job, or more than one, has this id."""
 
 
+@public
 class JobError(RuntimeError):
     """A job ended without a result. The message gives the cause."""
 
 
+@public
 class JobCancelledError(JobError):
     """A job was cancelled before it finished."""
 

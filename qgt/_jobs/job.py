@@ -7,15 +7,19 @@ from typing import Any, Generic, Literal, Self, TypeVar, cast
 
 import msgspec
 
-from qgt import _check, _report, _storage
+from qgt._base import check, storage
+from qgt._base.check import Whole
+from qgt._base.export import public
 from qgt._jobs import wire
 from qgt._jobs.connection import Connection
 from qgt._jobs.errors import BrokerError, JobCancelledError, JobError
 from qgt._jobs.ledger import Snapshot
-from qgt._report import Report
-from qgt._simulate import MAX_TRIALS, Simulation
-from qgt._stats import Stats
-from qgt._work import Optimize, Simulate, Sweep, Work
+from qgt._results.tidy import Row
+from qgt._simulate.specs import MAX_TRIALS, Simulation
+from qgt._simulate.stats import Stats
+from qgt._studies import reports
+from qgt._studies.kinds import Optimize, Simulate, Sweep, Work
+from qgt._studies.reports import Report
 
 _T = TypeVar("_T")
 _State = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -24,6 +28,7 @@ _State = Literal["queued", "running", "done", "failed", "cancelled"]
 _OUTAGE_SECONDS = 5
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class JobStatus:
     """A job at one instant."""
@@ -86,7 +91,7 @@ def status_of(fields: Mapping[str, str]) -> JobStatus:
 
 def _result_so_far(work: Work, snapshot: Snapshot) -> Any:
     if "result" in snapshot.fields:
-        return _report.decode(work, snapshot.fields["result"])
+        return reports.decode(work, snapshot.fields["result"])
     if not isinstance(work, Simulate | Sweep | Optimize):
         return None
     return work.partial(
@@ -95,22 +100,23 @@ def _result_so_far(work: Work, snapshot: Snapshot) -> Any:
 
 
 def _extended(
-    spec: Simulation, stats: Stats, trials: int | None, max_failures: int | None
+    spec: Simulation, stats: Stats, trials: Whole | None, max_failures: Whole | None
 ) -> Simulation:
     if trials is not None:
         spec = msgspec.structs.replace(
-            spec, trials=_check.integer("trials", trials, stats.trials + 1, MAX_TRIALS)
+            spec, trials=check.integer("trials", trials, stats.trials + 1, MAX_TRIALS)
         )
         if spec.max_failures == stats.failures:
             spec = msgspec.structs.replace(spec, max_failures=None)
     if max_failures is not None:
-        most = _check.integer("max_failures", max_failures, stats.failures + 1, MAX_TRIALS)
+        most = check.integer("max_failures", max_failures, stats.failures + 1, MAX_TRIALS)
         spec = msgspec.structs.replace(spec, max_failures=most)
     if spec.trials == stats.trials:
         raise ValueError(f"the job has run all of its {spec.trials:,} trials: give more trials too")
     return spec
 
 
+@public
 class Job(Generic[_T]):
     """A job on a broker, from `Client`. It goes on whatever becomes of this handle."""
 
@@ -142,7 +148,7 @@ class Job(Generic[_T]):
         Raises `TimeoutError` after `timeout` seconds. Neither that nor Ctrl-C affects the job.
         """
         began = heard = time.monotonic()
-        limit = float("inf") if timeout is None else timeout and _check.real("timeout", timeout, 0)
+        limit = float("inf") if timeout is None else timeout and check.real("timeout", timeout, 0)
         while True:
             try:
                 status, heard = self.status(), time.monotonic()
@@ -176,6 +182,9 @@ class Job(Generic[_T]):
             raise error
         raise JobError(f"job {self.id} is {state}, and has no result yet")
 
+    def _rows_so_far(self) -> list[Row]:
+        return self._report(partial=True).rows()
+
     def result(self, timeout: float | None = None) -> _T:
         """Wait, and return what the local function would have.
 
@@ -192,7 +201,7 @@ class Job(Generic[_T]):
         result: _T | None = _result_so_far(wire.work(snapshot.fields), snapshot)
         return result
 
-    def save(self, path: _storage.StrPath, *, partial: bool = False) -> None:
+    def save(self, path: storage.StrPath, *, partial: bool = False) -> None:
         """Write the result, with its spec and version, as `.json` or as tidy `.csv`.
 
         With `partial`, an unfinished job is saved too, and marked as such.
@@ -210,7 +219,7 @@ class Job(Generic[_T]):
         with self._connection.open() as ledger:
             ledger.call("delete", self.id)
 
-    def extend(self, trials: int | None = None, max_failures: int | None = None) -> Self:
+    def extend(self, trials: Whole | None = None, max_failures: Whole | None = None) -> Self:
         """Set a finished job going again, without redoing any trial that it has counted.
 
         A simulation takes new totals, and ends as if it had been submitted with them. Giving only

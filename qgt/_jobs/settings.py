@@ -6,16 +6,16 @@ from pathlib import Path
 
 import platformdirs
 
-from qgt import _check, _machine
+from qgt._base import check, machine
 
-# `-P` keeps the current folder, which may hold a `worker.py` or a `qgt`, out of the import path.
-WORKER_COMMAND = [sys.executable, "-P", "-m", "worker"]
+# `-P` keeps the current folder, which may hold a `qgt` of its own, out of the import path.
+WORKER_COMMAND = [sys.executable, "-P", "-m", "qgt._worker.main"]
 
 
 def _seconds(name: str, default: float) -> float:
     text = os.getenv(name)
     try:
-        return _check.real(name, _check.parse_number(text), 0, 1e9) if text else default
+        return check.real(name, check.parse_number(text), 0, 1e9) if text else default
     except ValueError:
         raise ValueError(f"{name} must be a positive number of seconds, got {text!r}") from None
 
@@ -42,12 +42,12 @@ def idle_seconds() -> float:
 def embedded_processes() -> int | None:
     """The size of the embedded worker. By default it has a process for each core."""
     text = os.getenv("QGT_PROCESSES")
-    return _check.integer("QGT_PROCESSES", _check.parse_number(text), 1, 1024) if text else None
+    return check.integer("QGT_PROCESSES", check.parse_number(text), 1, 1024) if text else None
 
 
-def check() -> None:
+def check_all() -> None:
     """Refuse a setting that a worker would otherwise die of, out of sight."""
-    _machine.backend()
+    machine.backend()
     lease_seconds()
     idle_seconds()
     embedded_processes()

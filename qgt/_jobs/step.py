@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from qgt import _report
 from qgt._jobs import settings, wire
 from qgt._jobs.errors import BrokerError, JobError, UnknownJobError
 from qgt._jobs.ledger import ADVANCE, Ledger
-from qgt._program import Task
-from qgt._simulate import STREAM, MonteCarlo
-from qgt._stats import Stats
+from qgt._simulate.specs import STREAM, MonteCarlo
+from qgt._simulate.stats import Stats
+from qgt._studies import reports
+from qgt._studies.rounds import Task
 
 _T = TypeVar("_T")
 _log = logging.getLogger("qgt")
@@ -117,7 +117,7 @@ class Step:
             while all(wire.encode(task) in results for task in round.tasks):
                 round = program.send([wire.result(task, results) for task in round.tasks])
         except StopIteration as end:
-            self._call("conclude", n_tasks, _report.encode(end.value))
+            self._call("conclude", n_tasks, reports.encode(end.value))
             return
         new = {wire.encode(task): task for task in round.tasks}
         entries = [_entry(spec, task) for spec, task in new.items() if spec not in results]

@@ -7,11 +7,11 @@ import msgspec
 
 from qgt._jobs.errors import JobError
 from qgt._jobs.ledger import VERSION
-from qgt._program import Task
-from qgt._simulate import MonteCarlo
-from qgt._stats import Stats
+from qgt._simulate.specs import MonteCarlo
+from qgt._simulate.stats import Stats
+from qgt._studies.kinds import Work
+from qgt._studies.rounds import Task
 from qgt._theory.profiles import Profile
-from qgt._work import Work
 
 
 def encode(value: object) -> str:

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from qgt import _check, _geometry
-from qgt._design import Design
-from qgt._geometry import Degrees
+from qgt._base import check
+from qgt._base.export import public_theory
+from qgt._design import bch
+from qgt._design.degree_shares import Degrees
+from qgt._design.design import Design
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -39,9 +41,9 @@ class Ensemble:
     """A degree profile, with the paper's polynomials L and lambda."""
 
     def __init__(self, t: int, degrees: Degrees, n_slots: int | None) -> None:
-        shares = _geometry.shares(degrees)
-        self.t = _geometry.check_t(t)
-        self.n_slots = None if n_slots is None else _check.integer("n_slots", n_slots, 1, 2**64)
+        shares = bch.shares(degrees)
+        self.t = bch.check_t(t)
+        self.n_slots = None if n_slots is None else check.integer("n_slots", n_slots, 1, 2**64)
         self.degrees, self.shares = np.array(list(shares)), np.array(list(shares.values()))
         self.mean_degree = float(self.degrees @ self.shares)
 
@@ -63,6 +65,7 @@ class Ensemble:
         return 1 / float(gain[best]) if gain[best] else math.inf, float(where)
 
 
+@public_theory
 @dataclass(frozen=True, eq=False)
 class Evolution:
     """The course of peeling on an endless graph. Entry 0 of each array is before it starts."""
@@ -78,6 +81,7 @@ class Evolution:
         return float(self.left[-1])
 
 
+@public_theory
 def density_evolution(
     t: int,
     degrees: Degrees,
@@ -98,13 +102,13 @@ def density_evolution(
     [0.589, 0.0]
     """
     ensemble = Ensemble(t, degrees, n_slots)
-    psi = ensemble.mean_degree / _check.real("bins_per_defective", bins_per_defective, 0)
+    psi = ensemble.mean_degree / check.real("bins_per_defective", bins_per_defective, 0)
     if ensemble.n_slots is not None and psi > ensemble.n_slots * (1 + 1e-9):
         raise ValueError(
             f"n_slots must be at least the {psi:.4g} defectives of a bin, got {n_slots}"
         )
     phi, left = [1.0], [1.0]
-    for _ in range(_check.integer("max_iterations", max_iterations, 1, 10**7)):
+    for _ in range(check.integer("max_iterations", max_iterations, 1, 10**7)):
         edges, items = ensemble.step(np.array([psi * phi[-1]]))
         phi.append(float(edges[0]))
         left.append(float(items[0]))
@@ -113,6 +117,7 @@ def density_evolution(
     return Evolution(np.array(phi), np.array(left))
 
 
+@public_theory
 def threshold(t: int, degrees: Degrees, *, n_slots: int | None = None) -> float:
     """The paper's c for any profile: the least M / K at which peeling finishes, as K grows.
 
@@ -126,10 +131,11 @@ def threshold(t: int, degrees: Degrees, *, n_slots: int | None = None) -> float:
     return ensemble.mean_degree / psi if psi else math.inf
 
 
+@public_theory
 def predicted_miss_rate(design: Design, n_defective: int) -> float:
     """The share of defectives that peeling leaves on a design, by density evolution.
 
     It is right for large K. It knows nothing of chance near the threshold, or of the floor.
     """
-    ratio = design.n_bins / _check.defectives(n_defective, design.n_items, least=1)
+    ratio = design.n_bins / check.defectives(n_defective, design.n_items, least=1)
     return density_evolution(design.t, design.degrees, ratio, n_slots=design.n_slots).share_left

@@ -5,11 +5,13 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from qgt import _check
-from qgt._design import Design
-from qgt._simulate import MODELS, Model
+from qgt._base import check
+from qgt._base.export import public_theory
+from qgt._design.design import Design
+from qgt._design.target import MODELS, Model
 
 
+@public_theory
 class ErrorFloor(NamedTuple):
     """The rates that remain well clear of the threshold."""
 
@@ -58,6 +60,7 @@ def floor_of(
     return ErrorFloor(-math.expm1(-sets), min(missed / max(k, 1), 1.0))
 
 
+@public_theory
 def error_floor(design: Design, n_defective: int, model: Model = "bernoulli") -> ErrorFloor:
     """An estimate of the rates of peeling on a computed design, away from its threshold.
 
@@ -72,5 +75,5 @@ def error_floor(design: Design, n_defective: int, model: Model = "bernoulli") ->
     """
     if design.seed is None:
         raise ValueError("error_floor needs a computed design: simulate an explicit one")
-    k, model = _check.defectives(n_defective, design.n_items), _check.choice("model", model, MODELS)
+    k, model = check.defectives(n_defective, design.n_items), check.choice("model", model, MODELS)
     return floor_of(design.n_items, design.n_bins, design.t, design.degrees, k, model)

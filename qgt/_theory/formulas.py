@@ -4,15 +4,18 @@ import math
 
 from scipy import special
 
-from qgt import _check, _geometry
+from qgt._base import check
+from qgt._base.export import public_theory
+from qgt._design.scheme import check_n_items
 from qgt._theory.profiles import least_degree, optimize_profile
 
 
 def _sizes(n_items: int, n_defective: int) -> tuple[int, int]:
-    n = _geometry.check_n_items(n_items)
-    return n, _check.defectives(n_defective, n, least=1)
+    n = check_n_items(n_items)
+    return n, check.defectives(n_defective, n, least=1)
 
 
+@public_theory
 def theorem1_tests(
     n_items: int, n_defective: int, t: int, max_degree: int, min_degree: int | None = None
 ) -> float:
@@ -26,11 +29,13 @@ def theorem1_tests(
     return profile.c * k * (t * math.log2(profile.mean_degree * n / (profile.c * k) + 1) + 1)
 
 
+@public_theory
 def regular_tests(n_items: int, n_defective: int, t: int = 2) -> float:
     """The authors' earlier scheme, in which all items have degree 2, or 3 if `t` is 1."""
     return theorem1_tests(n_items, n_defective, t, least_degree(t))
 
 
+@public_theory
 def greedy_tests(n_items: int, n_defective: int) -> float:
     """The greedy scheme of Gebhard et al.: (1 + s) / (1 - s) K ln(N / K), where K = N^(s^2)."""
     n, k = _sizes(n_items, n_defective)
@@ -40,6 +45,7 @@ def greedy_tests(n_items: int, n_defective: int) -> float:
     return (1 + math.sqrt(math.log(k) / math.log(n))) ** 2 * k * math.log(n)
 
 
+@public_theory
 def counting_bound(n_items: int, n_defective: int) -> float:
     """The lower bound for any scheme, the logarithm of C(N, K) to the base K (or 2, if K is 1)."""
     n, k = _sizes(n_items, n_defective)
@@ -47,6 +53,7 @@ def counting_bound(n_items: int, n_defective: int) -> float:
     return max(log_sets, 0) / math.log(max(k, 2))
 
 
+@public_theory
 def nonadaptive_bound(n_items: int, n_defective: int) -> float:
     """The lower bound for tests that are fixed in advance, 2 K log(N / K) / log(K).
 

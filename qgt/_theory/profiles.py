@@ -13,7 +13,10 @@ from typing import TYPE_CHECKING
 import msgspec
 import numpy as np
 
-from qgt import _check, _core, _geometry
+from qgt import _core
+from qgt._base import check
+from qgt._base.export import public, public_theory
+from qgt._design import bch
 
 if TYPE_CHECKING:
     from qgt._theory.evolution import Floats
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 _MAX_GRID = 10_000
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Profile:
     """An optimised degree profile. Pass it to `Design` as `degrees`."""
@@ -60,10 +64,10 @@ def least_degree(t: int) -> int:
 
 
 def optimization(t: int, max_degree: int, min_degree: int | None) -> Optimization:
-    t = _geometry.check_t(t)
-    high = _check.integer("max_degree", max_degree, 1, _core.MAX_DEGREE)
+    t = bch.check_t(t)
+    high = check.integer("max_degree", max_degree, 1, _core.MAX_DEGREE)
     low = least_degree(t) if min_degree is None else min_degree
-    low = _check.integer("min_degree", low, 1, _core.MAX_DEGREE)
+    low = check.integer("min_degree", low, 1, _core.MAX_DEGREE)
     if min(low, high) == 1:
         raise ValueError(
             "min_degree and max_degree must be at least 2, got 1: however many bins there are, "
@@ -150,6 +154,7 @@ def _optimum(spec: Optimization) -> Profile:
     )
 
 
+@public
 def optimize_profile(t: int, max_degree: int, min_degree: int | None = None) -> Profile:
     """The degree profile that needs the fewest bins as K grows.
 
@@ -166,12 +171,13 @@ def optimize_profile(t: int, max_degree: int, min_degree: int | None = None) -> 
 def grid(
     t: int | Iterable[int], max_degree: int | Iterable[int], min_degree: int | None
 ) -> tuple[Optimization, ...]:
-    ts, highs = _check.several("t", t), _check.several("max_degree", max_degree)
+    ts, highs = check.several("t", t), check.several("max_degree", max_degree)
     if len(ts) * len(highs) > _MAX_GRID:
         raise ValueError(f"a grid may have {_MAX_GRID} profiles, got {len(ts) * len(highs)}")
     return tuple(optimization(each, high, min_degree) for each in ts for high in highs)
 
 
+@public
 def optimize_profiles(
     t: int | Iterable[int], max_degree: int | Iterable[int], min_degree: int | None = None
 ) -> list[Profile]:
@@ -179,6 +185,7 @@ def optimize_profiles(
     return [spec.run() for spec in grid(t, max_degree, min_degree)]
 
 
+@public_theory
 def f_curve(
     t: int, max_degree: int, psi: Iterable[float], min_degree: int | None = None
 ) -> "Floats":
@@ -191,6 +198,6 @@ def f_curve(
 
     spec = optimization(t, max_degree, min_degree)
     x, degrees = loads(spec.t, 500), np.arange(spec.min_degree, spec.max_degree + 1)
-    values = [_check.real("psi", value, 0, 1e9) for value in _check.several("psi", psi)]
+    values = [check.real("psi", value, 0, 1e9) for value in check.several("psi", psi)]
     optima = [_solve(spec, x, value) for value in values]
     return np.array([np.nan if mu is None else -mu @ (1 / degrees) for mu in optima])

@@ -1,58 +1,33 @@
-//! A graph and a code together: the tests.
+//! A design of any scheme, and the checks of what users give it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use crate::counts::Counts;
-use crate::cpu::{Backend, dispatch};
+use crate::answer::{Decoded, Decoder};
+use crate::cpu::Backend;
 use crate::error::require;
-use crate::graph::NO_EDGES;
-use crate::{Code, Error, Graph, MAX_TESTS, Result, Stop};
+use crate::scheme::Scheme;
+use crate::{Error, MAX_TESTS, Result, Stop, threads};
 
-/// A fixed list of tests. They run bin by bin: the all-ones row, then the bits of x, x^3, ...,
-/// most significant first.
+/// A fixed list of tests. Clones share one copy of it.
 #[derive(Clone)]
 pub struct Design {
-    pub(crate) graph: Graph,
-    pub(crate) code: Arc<Code>,
+    pub(crate) scheme: Arc<dyn Scheme>,
     pub(crate) backend: Backend,
 }
 
 impl Design {
-    /// The design that can identify up to `t` defectives in each bin of `graph`.
-    pub fn new(graph: Graph, t: usize, backend: Backend) -> Result<Self> {
-        let code = Arc::new(Code::new(graph.label_bits(), t, backend)?);
-        let n_tests = graph.n_bins() as u64 * (code.rows() as u64 + 1);
-        require!(n_tests <= MAX_TESTS as u64, "n_tests must be below 2^31, got {n_tests}");
-        Ok(Self { graph, code, backend })
-    }
-
-    /// Its graph.
-    pub fn graph(&self) -> &Graph {
-        &self.graph
-    }
-
-    /// Its code.
-    pub fn code(&self) -> &Code {
-        &self.code
-    }
-
-    /// The number of tests in one bin.
-    pub fn tests_per_bin(&self) -> usize {
-        self.code.rows() + 1
+    /// The size N of the population.
+    pub fn n_items(&self) -> u64 {
+        self.scheme.n_items()
     }
 
     /// The number of tests.
     pub fn n_tests(&self) -> usize {
-        self.graph.n_bins() * self.tests_per_bin()
+        self.scheme.n_tests()
     }
 
-    /// The test, counted within its bin, that reads a bit of the signature.
-    pub(crate) fn test_of_bit(&self, bit: usize) -> usize {
-        let bits = self.code.bits() as usize;
-        bit - bit % bits + bits - bit % bits
-    }
-
-    pub(crate) fn check_length(&self, length: usize) -> Result<()> {
+    fn check_length(&self, length: usize) -> Result<()> {
         let n_tests = self.n_tests();
         require!(
             length == n_tests,
@@ -61,36 +36,113 @@ impl Design {
         Ok(())
     }
 
-    /// The positions of a user's items, which must be distinct and in range.
-    pub(crate) fn positions(&self, items: &[u64]) -> Result<Vec<u64>> {
-        let (mut sorted, n_items) = (items.to_vec(), self.graph.n_items());
+    pub(crate) fn check_item(&self, item: u64) -> Result<()> {
+        let last = self.n_items() - 1;
+        require!(item <= last, "items must be from 0 to {last}, got {item}");
+        Ok(())
+    }
+
+    /// A user's items in increasing order. They must be distinct and in range.
+    fn sorted(&self, items: &[u64]) -> Result<Vec<u64>> {
+        let mut sorted = items.to_vec();
         sorted.sort_unstable();
-        if let Some(&last) = sorted.last() {
-            require!(last < n_items, "items must be from 0 to {}, got {last}", n_items - 1);
-        }
+        sorted.last().map(|&last| self.check_item(last)).transpose()?;
         if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(Error::Invalid(format!("items must be distinct, got {} twice", pair[0])));
         }
-        self.graph.to_positions(&mut sorted);
         Ok(sorted)
-    }
-
-    /// The bin and the label of each of an item's edges.
-    pub fn edges(&self, item: u64) -> Result<Vec<(u32, u64)>> {
-        let (position, mut room) = (self.positions(&[item])?[0], NO_EDGES);
-        Ok(self
-            .graph
-            .edges(position, &mut room)
-            .iter()
-            .map(|edge| (edge.bin, edge.label))
-            .collect())
     }
 
     /// How many of `items` each test holds.
     pub fn measure(&self, items: &[u64], stop: &Stop) -> Result<Vec<i64>> {
         require!(items.len() <= MAX_TESTS, "fewer than 2^31 items can be measured at once");
-        let (positions, mut counts) = (self.positions(items)?, Counts::zero(self)?);
-        dispatch!(self.backend, |cpu| counts.add_positions(cpu, self, &positions, stop))?;
-        counts.export(self)
+        self.scheme.measure(&self.sorted(items)?, stop)
+    }
+
+    /// Recovers the defective items from one count for each test.
+    pub fn decode(
+        &self,
+        counts: &[i64],
+        decoder: Decoder,
+        threads: usize,
+        stop: &Stop,
+    ) -> Result<Decoded> {
+        self.check_length(counts.len())?;
+        let in_range = |count: i64| (0..=MAX_TESTS as i64).contains(&count);
+        if !in_range(counts.iter().fold(0, |all_bits, count| all_bits | count))
+            && let Some(test) = counts.iter().position(|&count| !in_range(count))
+        {
+            let count = counts[test];
+            return Err(Error::Invalid(format!(
+                "counts must be from 0 to 2^31 - 1, got {count} for test {test}"
+            )));
+        }
+        self.scheme.decode(counts, decoder, threads, stop)
+    }
+
+    /// [`decode`](Self::decode) for each of several vectors of counts, laid end to end.
+    pub fn decode_many(
+        &self,
+        counts: &[i64],
+        decoder: Decoder,
+        threads: usize,
+        stop: &Stop,
+    ) -> Result<Vec<Decoded>> {
+        let vectors: Vec<&[i64]> = counts.chunks(self.n_tests()).collect();
+        let each = if vectors.len() == 1 { threads } else { 1 };
+        threads::map(vectors.len(), threads, |index| {
+            self.decode(vectors[index], decoder, each, stop)
+        })
+    }
+
+    /// The tests of each item in turn, each item's in increasing order, and where each item's
+    /// tests end: the columns of the matrix, in compressed form.
+    pub fn columns(&self, items: Range<u64>, stop: &Stop) -> Result<(Vec<u32>, Vec<u64>)> {
+        let (mut tests, mut ends) = (Vec::new(), Vec::new());
+        for item in items {
+            stop.check()?;
+            self.check_item(item)?;
+            let start = tests.len();
+            self.scheme.tests_of(&[item], &mut |_, test| tests.push(test));
+            tests[start..].sort();
+            ends.push(tests.len() as u64);
+        }
+        Ok((tests, ends))
+    }
+
+    /// The items of one test, in increasing order.
+    pub fn pool(&self, test: usize, stop: &Stop) -> Result<Vec<u64>> {
+        let last = self.n_tests() - 1;
+        require!(test <= last, "test must be from 0 to {last}, got {test}");
+        self.scheme.pool(test, stop)
+    }
+
+    /// The number of items in each test.
+    pub fn pool_sizes(&self, stop: &Stop) -> Result<Vec<u64>> {
+        self.scheme.pool_sizes(stop)
+    }
+
+    /// Adds `items` to `counts`, or removes them, touching only their tests. On an error the
+    /// counts are as they were.
+    pub fn update(&self, counts: &mut [i64], items: &[u64], remove: bool) -> Result<()> {
+        self.check_length(counts.len())?;
+        let items = self.sorted(items)?;
+        let mut apply = |amount: i64| {
+            let mut negative = None;
+            self.scheme.tests_of(&items, &mut |index, test| {
+                let count = &mut counts[test as usize];
+                *count = count.wrapping_add(amount);
+                negative = negative.or((*count < 0).then_some((index, test)));
+            });
+            negative
+        };
+        let amount = if remove { -1 } else { 1 };
+        let Some((index, test)) = apply(amount) else { return Ok(()) };
+        apply(-amount);
+        let verb = if remove { "removed" } else { "added" };
+        Err(Error::Invalid(format!(
+            "item {} cannot be {verb}: the count of test {test} would be negative",
+            items[index]
+        )))
     }
 }

@@ -1,31 +1,29 @@
-//! Quantitative group testing with sparse graphs and BCH signatures.
+//! Quantitative group testing: designs, their decoders, and Monte Carlo trials of both.
 //!
-//! A [`Design`] joins items to bins by a [`Graph`], and tests each bin by a [`Code`].
-//! [`Design::measure`] gives the counts of a set of items, [`decode()`] recovers the set, and
-//! a [`Simulation`] does both many times. The scheme is that of Karimi et al., "Non-adaptive
-//! Quantitative Group Testing Using Irregular Sparse Graph Codes".
+//! A [`Design`] is a fixed list of tests, of any scheme, that can be measured and decoded. A
+//! [`Simulation`] does both many times. Each scheme is one module, behind the trait `Scheme`.
 
+mod answer;
 mod bch;
-mod counts;
 mod cpu;
-mod decode;
 mod design;
+mod effort;
 mod error;
-mod field;
-mod graph;
-mod pools;
+mod lanes;
+mod permutation;
 mod random;
+mod sample;
+mod scheme;
 mod simulate;
 mod threads;
 
-pub use bch::{Code, Ready};
+pub use answer::{Decoded, Decoder, Stage, Status};
+pub use bch::{Bch, Code, Graph, Ready, polynomial};
 pub use cpu::Backend;
-pub use decode::{Decoded, Decoder, Stage, Status, decode, decode_many};
 pub use design::Design;
 pub use error::{Error, Result};
-pub use field::polynomial;
-pub use graph::Graph;
-pub use simulate::{Model, Progress, Simulation, Stats, Trials, greedy};
+pub use sample::Model;
+pub use simulate::{Progress, Simulation, Stats, Trials, greedy};
 pub use threads::Stop;
 
 /// The largest population.

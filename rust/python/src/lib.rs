@@ -1,6 +1,7 @@
 //! `qgt._core`: converts arguments, releases the GIL, calls the core and converts back.
 //! Friendly signatures, validation and documentation are in the Python package.
 
+mod bch;
 mod design;
 mod runtime;
 mod simulate;
@@ -32,6 +33,8 @@ fn solve_bin(
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::bch::Bch;
     #[pymodule_export]
     use super::design::Design;
     #[pymodule_export]

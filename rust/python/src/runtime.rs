@@ -9,6 +9,8 @@ use pyo3::prelude::*;
 use qgt_core::{Error, Result, Stop};
 
 const TICK: Duration = Duration::from_millis(50);
+/// Work of fewer nanoseconds than this needs no interrupting.
+pub(crate) const BRIEF: f64 = 2e7;
 
 /// The one place where the core's errors become exceptions.
 pub(crate) trait OrRaise<T> {
@@ -62,7 +64,7 @@ pub(crate) fn detached<T: Send>(
     size: f64,
     work: impl FnOnce(&Stop) -> Result<T> + Send,
 ) -> PyResult<T> {
-    if size < 2e7 {
+    if size < BRIEF {
         py.detach(|| work(&Stop::default())).or_raise()
     } else {
         watched(py, || Ok(()), work)

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use qgt_core::{Backend, Model, Progress, Stats, Stop, Trials};
 
-use crate::design::{Design, array, decoder};
+use crate::design::{Decoding, Design, array, decoder};
 use crate::runtime::{OrRaise, watched};
 
 /// The first trial, the one after the last, the most failures, and the threads.
@@ -56,16 +56,16 @@ impl Simulation {
         n_defective: u64,
         fixed: bool,
         seed: u64,
-        effort: Option<u64>,
+        decoding: Decoding,
         new_graphs: bool,
     ) -> PyResult<Self> {
-        let design = design.0.clone();
+        let design = design.design.clone();
         qgt_core::Simulation::new(
             design,
             n_defective,
             model(fixed),
             seed,
-            decoder(effort),
+            decoder(decoding)?,
             new_graphs,
         )
         .map(Self)
@@ -75,8 +75,8 @@ impl Simulation {
     fn run<'py>(
         &self,
         py: Python<'py>,
-        trials: TrialArguments,
         end_to_end: bool,
+        trials: TrialArguments,
         report: Option<Bound<'py, PyAny>>,
     ) -> PyResult<Bound<'py, PyDict>> {
         run(py, trials, report, |trials, progress, stop| {

@@ -1,196 +1,150 @@
-//! BCH signatures, and finding a set of labels from the parities of their sum.
-//!
-//! A signature is t b bits, packed into words from the low end: x, then x^3, up to x^(2t-1),
-//! each with its least significant bit first. The parities of a sum of signatures are the odd
-//! power sums of the labels, which are the syndromes of a BCH code.
+//! The scheme of Karimi et al., "Non-adaptive Quantitative Group Testing Using Irregular Sparse
+//! Graph Codes": a [`Graph`] joins items to bins, and a [`Code`] tests each bin.
 
-mod closed_form;
-mod locator;
-mod trace;
+mod code;
+mod counts;
+mod decode;
+mod field;
+mod graph;
+mod graph_level;
+mod matrix;
+mod trials;
 
-use std::sync::OnceLock;
+use std::sync::Arc;
 
+use crate::answer::{Decoded, Decoder};
 use crate::cpu::{Backend, dispatch};
 use crate::error::require;
-use crate::field::{CarrylessField, Field, TableField, low_bits};
-use crate::{MAX_T, Result};
+use crate::scheme::{Scheme, Shortcut};
+use crate::{Design, MAX_TESTS, Result, Stop};
+pub use code::{Code, Ready};
+use counts::Counts;
+pub use field::polynomial;
+pub use graph::Graph;
+use graph::NO_EDGES;
 
-/// Fields up to this width keep every signature in a table, if one fits in a word.
-const SIGNATURE_TABLE_BITS: u32 = 14;
+/// The most edges that the defectives of one trial may be expected to have: about 4 GB of work
+/// space for each thread.
+const MAX_EDGES: f64 = (1u64 << 27) as f64;
 
-/// The signatures of one field and one t.
-pub struct Code {
-    bits: u32,
-    t: usize,
+/// The tests run bin by bin: the all-ones row, then the bits of x, x^3, ..., most significant
+/// first.
+#[derive(Clone)]
+pub struct Bch {
+    graph: Graph,
+    code: Arc<Code>,
     backend: Backend,
-    /// Built on first use, so that making a design costs nothing.
-    built: OnceLock<Built>,
 }
 
-struct Built {
-    kernel: Box<dyn Kernel>,
-    /// Empty unless the field is small.
-    signatures: Vec<u64>,
+impl Bch {
+    /// The design that can identify up to `t` defectives in each bin of `graph`.
+    pub fn new(graph: Graph, t: usize, backend: Backend) -> Result<Self> {
+        let code = Arc::new(Code::new(graph.label_bits(), t, backend)?);
+        let n_tests = graph.n_bins() as u64 * (code.rows() as u64 + 1);
+        require!(n_tests <= MAX_TESTS as u64, "n_tests must be below 2^31, got {n_tests}");
+        Ok(Self { graph, code, backend })
+    }
+
+    /// These tests, for measuring and decoding.
+    pub fn design(&self) -> Design {
+        Design { scheme: Arc::new(self.clone()), backend: self.backend }
+    }
+
+    /// Its graph.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// Its code.
+    pub fn code(&self) -> &Code {
+        &self.code
+    }
+
+    /// The number of tests in one bin.
+    pub fn tests_per_bin(&self) -> usize {
+        self.code.rows() + 1
+    }
+
+    /// The test, counted within its bin, that reads a bit of the signature.
+    fn test_of_bit(&self, bit: usize) -> usize {
+        let bits = self.code.bits() as usize;
+        bit - bit % bits + bits - bit % bits
+    }
+
+    /// The bin and the label of each of an item's edges.
+    pub fn edges(&self, item: u64) -> Result<Vec<(u32, u64)>> {
+        self.design().check_item(item)?;
+        let (mut position, mut room) = ([item], NO_EDGES);
+        self.graph.to_positions(&mut position);
+        let edges = self.graph.edges(position[0], &mut room);
+        Ok(edges.iter().map(|edge| (edge.bin, edge.label)).collect())
+    }
 }
 
-/// What [`Code`] needs of a field, behind one indirect call.
-trait Kernel: Send + Sync {
-    fn sign(&self, label: u64, t: usize, signature: &mut [u64]);
-    fn solve(&self, parities: &[u64], labels: &mut [u64]) -> Option<()>;
-}
+impl Scheme for Bch {
+    fn n_items(&self) -> u64 {
+        self.graph.n_items()
+    }
 
-impl<F: Field> Kernel for F {
-    fn sign(&self, label: u64, t: usize, signature: &mut [u64]) {
-        let field = *self;
-        field.run(
-            #[inline(always)]
-            || {
-                let (bits, square) = (field.bits(), field.square(label));
-                let (mut pending, mut filled, mut word) = (u128::from(label), bits, 0);
-                let mut power = label;
-                for _ in 1..t {
-                    if filled >= 64 {
-                        signature[word] = pending as u64;
-                        (pending, filled, word) = (pending >> 64, filled - 64, word + 1);
-                    }
-                    power = field.mul(power, square);
-                    pending |= u128::from(power) << filled;
-                    filled += bits;
-                }
-                signature[word] = pending as u64;
-                if filled > 64 {
-                    signature[word + 1] = (pending >> 64) as u64;
-                }
-            },
+    fn n_tests(&self) -> usize {
+        self.graph.n_bins() * self.tests_per_bin()
+    }
+
+    fn tests_of(&self, items: &[u64], visit: &mut dyn FnMut(usize, u32)) {
+        self.visit_tests(items, visit);
+    }
+
+    fn pool(&self, test: usize, stop: &Stop) -> Result<Vec<u64>> {
+        self.members(test, stop)
+    }
+
+    fn pool_sizes(&self, stop: &Stop) -> Result<Vec<u64>> {
+        self.count_members(stop)
+    }
+
+    fn measure(&self, items: &[u64], stop: &Stop) -> Result<Vec<i64>> {
+        let (mut positions, mut counts) = (items.to_vec(), Counts::zero(self)?);
+        self.graph.to_positions(&mut positions);
+        dispatch!(self.backend, |cpu| counts.add_positions(cpu, self, &positions, stop))?;
+        counts.export(self)
+    }
+
+    fn decode(
+        &self,
+        counts: &[i64],
+        decoder: Decoder,
+        threads: usize,
+        stop: &Stop,
+    ) -> Result<Decoded> {
+        decode::decode(self, counts, decoder, threads, stop)
+    }
+
+    fn reseeded(&self, seed: u64, _: &Stop) -> Result<Arc<dyn Scheme>> {
+        let mut other = self.clone();
+        other.graph.reseed(seed);
+        Ok(Arc::new(other))
+    }
+
+    fn check_trials(&self, n_defective: u64, new_graphs: bool) -> Result<()> {
+        let most = (MAX_EDGES / self.graph.mean_degree()) as u64;
+        require!(
+            n_defective <= most,
+            "n_defective must be at most {most} to simulate this design in memory, got {n_defective}"
         );
+        require!(
+            self.graph.is_computed() || !new_graphs,
+            "new_graphs needs a computed design: an explicit graph has no seed to vary"
+        );
+        Ok(())
     }
 
-    fn solve(&self, parities: &[u64], labels: &mut [u64]) -> Option<()> {
-        let field = *self;
-        field.run(
-            #[inline(always)]
-            || {
-                let sum = |index| element(parities, field.bits(), index);
-                match labels.len() {
-                    0 => {}
-                    1 => labels[0] = sum(0),
-                    2 => labels.copy_from_slice(&closed_form::two(field, [sum(0), sum(1)])?),
-                    3 => labels
-                        .copy_from_slice(&closed_form::three(field, [sum(0), sum(1), sum(2)])?),
-                    4 => labels.copy_from_slice(&closed_form::four(field, [0, 1, 2, 3].map(sum))?),
-                    weight => {
-                        let sums: Vec<u64> = (0..weight).map(sum).collect();
-                        labels.copy_from_slice(&trace::roots(
-                            field,
-                            locator::locator(field, &sums)?,
-                        )?);
-                    }
-                }
-                labels.iter().all(|&label| label != 0).then_some(())
-            },
-        )
+    /// A trial draws positions: a uniform set of them is a uniform set of items, and saves the
+    /// permutation.
+    fn items_of_draw(&self, values: &mut [u64]) {
+        self.graph.to_items(values);
+    }
+
+    fn shortcut(&self, decoder: Decoder, end_to_end: bool) -> Option<Box<dyn Shortcut>> {
+        Some(Box::new(trials::Trials::new(self.clone(), decoder, end_to_end)))
     }
 }
-
-/// The field element at `index` of a packed signature.
-#[inline(always)]
-pub(crate) fn element(words: &[u64], bits: u32, index: usize) -> u64 {
-    let first = index * bits as usize;
-    let (word, shift) = (first / 64, first as u32 % 64);
-    let high = if shift + bits > 64 { words[word + 1] << (64 - shift) } else { 0 };
-    (words[word] >> shift | high) & low_bits(bits)
-}
-
-impl Code {
-    /// The code over GF(2^bits) that identifies up to `t` labels.
-    pub fn new(bits: u32, t: usize, backend: Backend) -> Result<Self> {
-        require!((1..=64).contains(&bits), "field_bits must be from 1 to 64, got {bits}");
-        require!((1..=MAX_T).contains(&t), "t must be from 1 to {MAX_T}, got {t}");
-        Ok(Self { bits, t, backend, built: OnceLock::new() })
-    }
-
-    /// The width b of the field.
-    pub fn bits(&self) -> u32 {
-        self.bits
-    }
-
-    /// The most labels that can be solved for.
-    pub fn t(&self) -> usize {
-        self.t
-    }
-
-    /// The length of a signature in bits.
-    pub fn rows(&self) -> usize {
-        self.t * self.bits as usize
-    }
-
-    /// The length of a signature in words.
-    pub fn words(&self) -> usize {
-        self.rows().div_ceil(64)
-    }
-
-    fn build(&self) -> Built {
-        let kernel: Box<dyn Kernel> = if self.bits <= TableField::MAX_BITS {
-            Box::new(TableField::new(self.bits))
-        } else {
-            dispatch!(self.backend, |cpu| {
-                Box::new(CarrylessField::new(cpu, self.bits)) as Box<dyn Kernel>
-            })
-        };
-        let tabulate = self.bits <= SIGNATURE_TABLE_BITS && self.words() == 1;
-        let mut signatures = vec![0; if tabulate { 1 << self.bits } else { 0 }];
-        for (label, signature) in signatures.chunks_mut(1).enumerate() {
-            kernel.sign(label as u64, self.t, signature);
-        }
-        Built { kernel, signatures }
-    }
-
-    /// Builds the tables if need be. Hot loops keep the result, to skip that check.
-    #[inline(always)]
-    pub fn ready(&self) -> Ready<'_> {
-        let Built { kernel, signatures } = self.built.get_or_init(|| self.build());
-        Ready { kernel: &**kernel, signatures, t: self.t, first_mask: low_bits(self.bits) }
-    }
-
-    #[inline(always)]
-    pub(crate) fn sign(&self, label: u64, signature: &mut [u64]) {
-        self.ready().sign(label, signature);
-    }
-}
-
-/// A [`Code`] with its tables built.
-#[derive(Clone, Copy)]
-pub struct Ready<'a> {
-    kernel: &'a dyn Kernel,
-    signatures: &'a [u64],
-    t: usize,
-    /// The bits of x in a signature.
-    first_mask: u64,
-}
-
-impl Ready<'_> {
-    /// Overwrites `signature`, of [`Code::words`] words, with that of a field element.
-    #[inline(always)]
-    pub fn sign(self, label: u64, signature: &mut [u64]) {
-        match self.signatures.get(label as usize) {
-            Some(&word) => signature[0] = word,
-            None => self.kernel.sign(label, self.t, signature),
-        }
-    }
-
-    /// Fills `labels`, of length w <= t, with the distinct nonzero elements whose first w odd
-    /// power sums are those in `parities`. Returns false, leaving anything there, if none exist.
-    ///
-    /// The higher sums are not read: callers check the whole counts instead.
-    #[inline(always)]
-    pub fn solve(self, parities: &[u64], labels: &mut [u64]) -> bool {
-        if let [label] = labels {
-            *label = parities[0] & self.first_mask;
-            return *label != 0;
-        }
-        self.kernel.solve(parities, labels).is_some()
-    }
-}
-
-#[cfg(test)]
-mod tests;

@@ -7,11 +7,12 @@
 //! as Poisson with mean 1/2, independently of the other items, which is the limit for large N.
 
 use super::runner::{self, Progress, Trials};
-use super::sample::{Model, Population};
-use super::stats::{Outcome, Stats};
+use super::stats::Stats;
 use crate::cpu::{Backend, LANES, dispatch};
 use crate::error::require;
 use crate::random::Stream;
+use crate::sample::{Model, Population};
+use crate::scheme::Outcome;
 use crate::{Result, Stop};
 
 /// The chance of at most 0, 1, 2, ... draws, on a scale of 2^64.

@@ -8,7 +8,8 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::stats::{Outcome, Stats};
+use super::stats::Stats;
+use crate::scheme::Outcome;
 use crate::threads::together;
 use crate::{Result, Stop};
 

@@ -1,5 +1,7 @@
 //! Totals over trials.
 
+use crate::scheme::Outcome;
+
 /// How many failed trials are remembered by number.
 const FAILED_TRIALS_KEPT: usize = 20;
 
@@ -24,14 +26,6 @@ pub struct Stats {
     pub missed_by_defectives: u128,
     /// The numbers of the first few failed trials.
     pub failed_trials: Vec<u64>,
-}
-
-/// What one trial came to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Outcome {
-    pub defectives: u64,
-    pub missed: u64,
-    pub wrong: bool,
 }
 
 impl Stats {

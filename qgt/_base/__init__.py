@@ -1,0 +1,1 @@
+"""Checks, arrays and storage: nothing here is about group testing."""

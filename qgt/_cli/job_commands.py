@@ -1,0 +1,227 @@
+"""Jobs: submit, poll and manage them, and run the workers."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import qgt
+from qgt._cli import options, show
+
+if TYPE_CHECKING:
+    from qgt._studies.kinds import Work
+
+_job_id = click.argument("job_id", metavar="ID")
+_wait_flag = click.option(
+    "--wait", is_flag=True, help="Follow the job to its end. Ctrl-C leaves it running."
+)
+_output = click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Save the result as .json or .csv, or the paper in a folder.",
+)
+
+
+def _wait(job: "qgt.Job[Any]", timeout: float | None = None) -> "qgt.JobStatus":
+    began, warned = time.monotonic(), False
+    with show.progress_bar() as progress:
+
+        def on_status(status: "qgt.JobStatus") -> None:
+            nonlocal warned
+            progress(
+                status.progress,
+                show.so_far(status.stats) if status.stats and status.workers else status.message,
+            )
+            if not (status.workers or status.finished or warned) and time.monotonic() > began + 8:
+                click.echo("No worker is serving this job. Start one with `qgt worker`.", err=True)
+                warned = True
+
+        try:
+            return job.wait(timeout, on_status)
+        except KeyboardInterrupt:
+            click.echo(f"The job goes on. See `qgt status {job.id}`.", err=True)
+            raise
+
+
+class _Submit(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        implied = args and args[0] not in (*self.commands, "-h", "--help")
+        if implied and (args[0].startswith("-") or os.path.exists(args[0])):
+            args = ["sweep" if args[0].endswith(".toml") else "simulate", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=_Submit)
+def submit() -> None:
+    """Run a study as a job, and print its id.
+
+    With no command, it is a simulation. The broker is QGT_BROKER_URL, or else an embedded one that
+    starts by itself.
+    """
+
+
+def _add_kind(name: str, settings: options.Decorator, make: Callable[..., "Work"]) -> None:
+    @submit.command(name, help=f"`qgt {name}` as a job.")
+    @options.together(settings, _wait_flag, _output, options.as_json)
+    def command(wait: bool, output: str | None, as_json: bool, **given: Any) -> None:
+        if output is not None and not wait:
+            raise click.UsageError("-o needs --wait; or save later with `qgt result ID -o FILE`")
+        work = make(**given)
+        show.check_output(work, output)
+        job = qgt.Client()._submit(work)
+        if not wait:
+            return show.json({"id": job.id}) if as_json else click.echo(job.id)
+        click.echo(f"Submitted job {job.id}.", err=True)
+        _wait(job)
+        show.result(job._report(partial=False), as_json, output)
+
+
+_add_kind("simulate", options.simulate, options.simulate_work)
+_add_kind("sweep", options.sweep, options.sweep_work)
+_add_kind("optimize", options.optimize, options.optimize_work)
+_add_kind("plan", options.plan, options.plan_work)
+_add_kind("paper", options.paper, options.paper_work)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+@click.command()
+@options.together(_job_id, _wait_flag, options.as_json)
+def status(job_id: str, wait: bool, as_json: bool) -> None:
+    """Show a job's state, progress and statistics so far."""
+    from qgt._base import words
+    from qgt._simulate.stats import rate_lines
+
+    job = qgt.Client().job(job_id)
+    now = _wait(job) if wait else job.status()
+    if as_json:
+        show.json(now)
+    else:
+        left = "" if now.seconds_left is None else f", about {_duration(now.seconds_left)} left"
+        lines = [
+            ("job", f"{now.id}: {now.kind}, {now.summary}"),
+            ("state", now.state + (f": {now.message}" if now.message else "")),
+            ("progress", f"{now.progress:.1%}{left}"),
+            ("workers", f"{now.workers} processes"),
+        ]
+        click.echo(words.table(lines + (rate_lines(now.stats) if now.stats else [])))
+        if now.kind == "sweep" and now.state != "failed":
+            show.result(job._report(partial=True), False)
+    sys.exit(now.state == "failed")
+
+
+@click.command()
+@options.together(_job_id, _output, options.as_json)
+@click.option("--partial", is_flag=True, help="Take what there is now, without waiting.")
+@click.option(
+    "--wait", is_flag=True, expose_value=False, help="Wait for the job. This is the default."
+)
+@options.number("--timeout", help="Give up waiting after this many seconds.")
+def result(
+    job_id: str, output: str | None, as_json: bool, partial: bool, timeout: float | None
+) -> None:
+    """Wait for a job, and print or save its result.
+
+    A cancelled job gives what it had computed, marked as partial.
+    """
+    job = qgt.Client().job(job_id)
+    cancelled = not partial and _wait(job, timeout).state == "cancelled"
+    report = job._report(partial or cancelled)
+    show.check_output(report.work, output)
+    show.result(report, as_json, output)
+    if not report.complete:
+        click.echo(f"This result is partial: the job is {job.status().state}.", err=True)
+
+
+@click.command()
+@options.as_json
+def jobs(as_json: bool) -> None:
+    """List the jobs on the broker."""
+    statuses = qgt.Client().statuses()
+    rows = [
+        vars(status)
+        | {
+            "progress": f"{status.progress:.0%}",
+            "submitted": time.strftime("%Y-%m-%d %H:%M", time.localtime(status.created)),
+        }
+        for status in statuses
+    ]
+    names = ["id", "kind", "state", "progress", "submitted", "summary", "message"]
+    return show.json(statuses) if as_json else click.echo(show.columns(rows, names))
+
+
+@click.command()
+@_job_id
+def cancel(job_id: str) -> None:
+    """Stop a job, keeping what it has computed."""
+    job = qgt.Client().job(job_id)
+    job.cancel()
+    click.echo(f"Job {job.id} is {job.status().state}.", err=True)
+
+
+@click.command()
+@_job_id
+@options.number("--trials", help="The new total of trials.")
+@options.number("--max-failures", help="The new total of failures.")
+@_wait_flag
+def extend(job_id: str, wait: bool, **limits: Any) -> None:
+    """Take a simulation further, or resume any job, redoing nothing."""
+    job = qgt.Client().job(job_id).extend(**limits)
+    click.echo(f"Job {job.id} goes on.", err=True)
+    if wait:
+        _wait(job)
+        show.result(job._report(partial=False), False)
+
+
+@click.command()
+@_job_id
+def delete(job_id: str) -> None:
+    """Remove a job and its results."""
+    job = qgt.Client().job(job_id)
+    job.delete()
+    click.echo(f"Deleted job {job.id}.", err=True)
+
+
+@click.command()
+@options.number(
+    "--processes", "--concurrency", "-c", "processes", help="[default: one for each core]"
+)
+def worker(processes: int | None) -> None:
+    """Serve the jobs of QGT_BROKER_URL, or else of the embedded broker."""
+    from qgt._base import check
+    from qgt._jobs import settings
+    from qgt._jobs.connection import Connection
+
+    count = [] if processes is None else [str(check.integer("--processes", processes, 1, 1024))]
+    # What is wrong is reported now. Once it is running, a worker waits out any outage.
+    settings.check_all()
+    connection = Connection(None)
+    with connection.open() as ledger:
+        ledger.call("census")
+    environment = os.environ | connection.address.environment()
+    os.execve(sys.executable, [*settings.WORKER_COMMAND, *count], environment)
+
+
+@click.command()
+def stop() -> None:
+    """End the embedded broker and worker. Their jobs resume at the next request."""
+    from qgt._jobs import settings
+    from qgt._jobs.embedded import Embedded
+
+    stopped = Embedded(settings.home()).stop()
+    click.echo(
+        "Stopped the embedded broker." if stopped else "The embedded broker was not running.",
+        err=True,
+    )
+
+
+COMMANDS = (submit, status, result, jobs, cancel, extend, delete, worker, stop)

@@ -1,0 +1,103 @@
+"""Studies that run in this process: simulate, sweep, optimize, paper, and plot."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qgt._cli import options, show
+
+if TYPE_CHECKING:
+    from qgt._studies.kinds import Work
+    from qgt._studies.reports import Report
+
+
+def run(work: "Work", threads: int | None) -> "Report":
+    from qgt._base import machine
+    from qgt._studies import rounds
+    from qgt._studies.reports import Report
+
+    with show.progress_bar() as progress:
+        return Report(work, rounds.run(work.program(), machine.threads(threads), progress))
+
+
+@click.command()
+@options.together(options.simulate, options.threads, options.result_file, options.as_json)
+def simulate(threads: int | None, output: str | None, as_json: bool, **settings: Any) -> None:
+    """Measure a design's error rates by Monte Carlo."""
+    from qgt._studies.reports import Report
+
+    work = options.simulate_work(**settings)
+    show.check_output(work, output)
+    with show.progress_bar() as progress:
+        spec = work.simulation
+        stats = spec.run(threads, lambda stats: progress(spec.fraction(stats), show.so_far(stats)))
+    show.result(Report(work, stats), as_json, output)
+
+
+@click.command()
+@options.together(options.sweep, options.threads, options.result_file, options.as_json)
+def sweep(threads: int | None, output: str | None, as_json: bool, **settings: Any) -> None:
+    """Simulate every combination of some settings.
+
+    They come from flags or from a TOML file. If the output file exists, the sweep resumes from it.
+    """
+    from qgt._studies import sweeps
+    from qgt._studies.reports import Report
+
+    work = options.sweep_work(**settings)
+    with show.progress_bar() as progress:
+        points = sweeps.run(work, output, threads, progress)
+    show.result(Report(work, points), as_json)
+
+
+@click.command()
+@options.together(options.optimize, options.result_file, options.as_json)
+def optimize(output: str | None, as_json: bool, **settings: Any) -> None:
+    """Find the degree profile that needs the fewest bins."""
+    work = options.optimize_work(**settings)
+    show.check_output(work, output)
+    show.result(run(work, None), as_json, output)
+
+
+@click.command()
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write.")
+@options.together(options.paper, options.threads)
+def paper(output: str, threads: int | None, **settings: Any) -> None:
+    """Compute the paper's tables and figures, as CSV and pictures."""
+    work = options.paper_work(**settings)
+    show.check_output(work, output)
+    show.result(run(work, threads), False, output)
+
+
+@click.command()
+@click.argument("source", metavar="JOB|FILE")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    default="plot.png",
+    help=".png, .svg or .pdf. [default: plot.png]",
+)
+@click.option(
+    "--rate", type=click.Choice(["failure", "miss"]), default="failure", show_default=True
+)
+@click.option("--x", type=click.Choice(["tests", "bins", "defectives"]), help="[default: tests]")
+def plot(source: str, output: str, rate: str, x: str | None) -> None:
+    """Draw error curves from a job or a result file."""
+    import os
+    import re
+
+    import qgt
+
+    is_job = not os.path.exists(source) and re.fullmatch("[0-9a-fA-F]+", source)
+    axes: dict[str | None, Any] = {
+        "tests": "n_tests",
+        "bins": "n_bins",
+        "defectives": "n_defective",
+    }
+    metric: Any = f"{rate}_rate"
+    qgt.plot(qgt.Client().job(source) if is_job else source, output, rate=metric, x=axes.get(x))
+    click.echo(f"Wrote {output}.", err=True)
+
+
+COMMANDS = (simulate, sweep, optimize, paper, plot)

@@ -1,0 +1,185 @@
+"""The scheme of Karimi et al.: items join bins, and each bin has the tests of a BCH code."""
+
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from qgt import _core
+from qgt._base import arrays, check, machine
+from qgt._base.arrays import Ints
+from qgt._design import degree_shares
+from qgt._design.decoders import Decoder
+from qgt._design.degree_shares import Degrees, degrees_text
+from qgt._design.scheme import Recipe, Scheme, check_n_items
+
+_MAX_SLOTS = 2**27
+# Exact pool sizes take a pass over this many entries at most, which is a fraction of a second.
+_POOL_PASS = 5 * 10**7
+
+
+def _trial_seconds(t: int, n_defective: int, decoder: Decoder, end_to_end: bool) -> float:
+    per_defective = 3e-7 * t if end_to_end else 3e-8
+    return (n_defective + 10) * per_defective + (0.05 if decoder == "deep" else 0)
+
+
+class Computed(Recipe, frozen=True, tag="computed"):
+    """The graph that is computed from a seed."""
+
+    n_bins: int
+    t: int
+    blocks: tuple[tuple[int, int], ...]
+    """Each degree, with how many blocks of `n_bins` positions have it."""
+    seed: int
+
+    def build(self) -> "Bch":
+        for degree, count in self.blocks:
+            check.integer("a degree", degree, 1, _core.MAX_DEGREE)
+            check.integer("a number of blocks", count, 1, _core.MAX_ITEMS)
+        core = _core.Bch.computed(
+            check_n_items(self.n_items),
+            _check_n_bins(self.n_bins),
+            check_t(self.t),
+            self.blocks,
+            check.seed(self.seed),
+            machine.backend(),
+        )
+        return Bch(self, core)
+
+    def trial_seconds(self, n_defective: int, decoder: Decoder, end_to_end: bool) -> float:
+        return _trial_seconds(self.t, n_defective, decoder, end_to_end)
+
+
+class Explicit(Recipe, frozen=True, tag="explicit"):
+    """A graph that lists the items of each bin."""
+
+    t: int
+    bins: tuple[tuple[int, ...], ...]
+    labels: tuple[int, ...]
+
+    def build(self) -> "Bch":
+        for label in self.labels:
+            check.integer("labels", label, 1, 2**64 - 1)
+        for items in self.bins:
+            arrays.integers("the items of a bin", items, _core.MAX_ITEMS)
+        core = _core.Bch.explicit(
+            check_n_items(self.n_items), self.bins, check_t(self.t), self.labels, machine.backend()
+        )
+        return Bch(self, core)
+
+    def trial_seconds(self, n_defective: int, decoder: Decoder, end_to_end: bool) -> float:
+        return _trial_seconds(self.t, n_defective, decoder, end_to_end)
+
+
+@dataclass(frozen=True)
+class Bch(Scheme):
+    name = "bch"
+    usual_decoder = "peel"
+    settings = MappingProxyType({"t": "t = {}", "degrees": "degrees {}", "n_bins": "{} bins"})
+    required = ("n_bins", "t")
+    size_setting = "n_bins"
+    groups = "bins"
+
+    recipe: Computed | Explicit
+    core: _core.Bch
+
+    @staticmethod
+    def make(n_items: int, seed: int, **settings: Any) -> Computed:
+        return computed(n_items, settings["n_bins"], settings["t"], settings.get("degrees"), seed)
+
+    @property
+    def _signature_bits(self) -> int:
+        return self.recipe.t * self.core.field_bits
+
+    def degree_counts(self) -> list[tuple[int, int]]:
+        return self.core.degree_counts()
+
+    def largest_pool(self) -> int:
+        return int(self.core.bin_sizes().max())
+
+    def tests_per_degree(self) -> float:
+        """In each of its bins, an item goes into one test and half of the rest."""
+        return 1 + self._signature_bits / 2
+
+    def identity(self) -> list[object]:
+        probes = [self.core.edges((self.recipe.n_items - 1) * step // 7) for step in range(8)]
+        return [self.recipe, hex(self.core.field_polynomial), probes]
+
+    def check_listable(self, method: str) -> None:
+        if self.core.n_slots > _MAX_SLOTS:
+            raise ValueError(
+                f"{method} is limited to bins of 2^27 items, and these hold "
+                f"{self.core.n_slots:,}; tests_of(item) works at any size"
+            )
+
+    def quick_pool_sizes(self) -> Ints | None:
+        is_quick = self.core.n_slots * self._signature_bits <= _POOL_PASS
+        return self.core.pool_sizes() if is_quick else None
+
+    def few_tests(self) -> int:
+        return self._signature_bits // 4
+
+    def columns(self) -> dict[str, Any]:
+        degrees = degrees_text(self.degrees())
+        return {"n_bins": self.core.n_bins, "t": self.recipe.t, "degrees": degrees}
+
+    def exact_columns(self) -> dict[str, Any]:
+        return {"blocks": " ".join(f"{d}:{n}" for d, n in getattr(self.recipe, "blocks", ()))}
+
+    def facts(self) -> dict[str, Any]:
+        return {"field_bits": self.core.field_bits}
+
+    def describe(self) -> str:
+        return "t = {t}, bins {n_bins:,}, degrees {degrees}".format(**self.columns())
+
+    def call(self) -> str:
+        return (
+            f"Design(n_items={self.recipe.n_items}, n_bins={self.core.n_bins}, t={self.recipe.t}, "
+            f"degrees={self._short_degrees()}, seed={self.seed})"
+        )
+
+
+def shares(degrees: object) -> dict[int, float]:
+    return degree_shares.shares(degrees, _core.MAX_DEGREE)
+
+
+def check_t(t: object) -> int:
+    return check.integer("t", t, 1, _core.MAX_T)
+
+
+def _check_n_bins(n_bins: object) -> int:
+    return check.integer("n_bins", n_bins, 1, _core.MAX_TESTS // 2)
+
+
+def computed(n_items: int, n_bins: int, t: int, degrees: Degrees | None, seed: int) -> Computed:
+    n_items, n_bins, t = check_n_items(n_items), _check_n_bins(n_bins), check_t(t)
+    by_degree = shares(min(n_bins, 3 if t == 1 else 2) if degrees is None else degrees)
+    if max(by_degree) > n_bins:
+        raise ValueError(f"a degree must be at most n_bins = {n_bins}, got {max(by_degree)}")
+    blocks = degree_shares.apportion(-(-n_items // n_bins), by_degree)
+    return Computed(n_items, n_bins, t, blocks, check.seed(seed))
+
+
+def explicit(adjacency: Any, t: int, labels: object) -> Explicit:
+    from scipy import sparse
+
+    try:
+        source: Any = adjacency if sparse.issparse(adjacency) else np.array(adjacency, float)
+        matrix = sparse.csr_array(source)
+    except (TypeError, ValueError):
+        matrix = None
+    if matrix is None or matrix.ndim != 2 or 0 in matrix.shape:
+        raise ValueError(
+            "adjacency must be a matrix with a row for each bin and a column for each item, "
+            f"got {check.show(adjacency)}"
+        )
+    matrix = matrix.copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if (wrong := matrix.data[matrix.data != 1]).size:
+        raise ValueError(f"adjacency must hold only 0 and 1, got {wrong[0]:g}")
+    bins = tuple(tuple(items.tolist()) for items in np.split(matrix.indices, matrix.indptr[1:-1]))
+    given = range(1, max(map(len, bins)) + 1) if labels is None else labels
+    checked = (check.integer("labels", x, 1, 2**64 - 1) for x in arrays.as_array("labels", given))
+    return Explicit(int(matrix.shape[1]), check_t(t), bins, tuple(checked))

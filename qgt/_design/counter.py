@@ -1,0 +1,64 @@
+"""Counts of a set that changes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qgt._base.arrays import Ints
+from qgt._base.check import Whole
+from qgt._base.export import public
+from qgt._design.answer import Decoded
+from qgt._design.decoders import Decoder
+from qgt._design.design import Design, Items
+
+
+@public
+class Counter:
+    """The counts of a changing set of items: a sketch from which the set can be decoded.
+
+    Adding or removing an item touches only its own bins. The set may grow far past what the
+    design can decode, and shrink again. The items themselves are not kept, so adding one that is
+    already there, or removing one that is not, may go unnoticed until the next decode.
+
+    >>> import qgt
+    >>> counter = qgt.Counter(qgt.Design(2**32, n_bins=20, t=2, names="ipv4"))
+    >>> counter.add(["192.0.2.1", "198.51.100.7"])
+    >>> counter.remove("192.0.2.1")
+    >>> counter.decode().names
+    ['198.51.100.7']
+    """
+
+    def __init__(self, design: Design, counts: ArrayLike | None = None) -> None:
+        if not isinstance(design, Design):
+            raise TypeError(f"design must be a qgt.Design, got {type(design).__name__}")
+        self._design = design
+        self._counts = design.measure([]) if counts is None else design._counts(counts).copy()
+
+    @property
+    def design(self) -> Design:
+        """The design whose tests are counted."""
+        return self._design
+
+    @property
+    def counts(self) -> Ints:
+        """A read-only view of the current counts."""
+        view = self._counts.view()
+        view.flags.writeable = False
+        return view
+
+    def _update(self, items: Items | int | str, remove: bool) -> None:
+        several = [items] if isinstance(items, int | np.integer | str) else items
+        self._design._core.update(self._counts, self._design._items(several).tolist(), remove)
+
+    def add(self, items: Items | int | str) -> None:
+        """Add one item or several."""
+        self._update(items, remove=False)
+
+    def remove(self, items: Items | int | str) -> None:
+        """Remove one item or several. If a count would go negative, nothing changes."""
+        self._update(items, remove=True)
+
+    def decode(
+        self, decoder: Decoder = "deep", *, effort: Whole | None = None, threads: int | None = None
+    ) -> Decoded:
+        """The current set, as `Design.decode` finds it."""
+        return self._design.decode(self._counts.copy(), decoder, effort=effort, threads=threads)

@@ -1,0 +1,28 @@
+"""A design in words, for reports and for the command line."""
+
+from qgt._base.words import Line
+from qgt._design.design import Design
+
+
+def short_design(design: Design) -> str:
+    return f"{design.n_tests:,} tests ({design._scheme.describe()})"
+
+
+def design_lines(design: Design) -> list[Line]:
+    kind = "" if design.names is None else " IPv4 addresses" if design.names == "ipv4" else " named"
+    lines = [
+        ("design", short_design(design)),
+        ("items", f"{design.n_items:,}{kind}"),
+        ("largest pool", f"{design.largest_pool:,} items"),
+        ("each item", f"goes into about {design.tests_per_item:,.0f} tests"),
+    ]
+    if target := design.planned_for:
+        how_many = "exactly" if target.model == "fixed" else "on average"
+        lines.append(
+            (
+                "planned for",
+                f"a {target.metric.replace('_', ' ')} of at most {target.rate:g} ({target.method})"
+                f", with {how_many} {target.n_defective:,} defective and decoder {target.decoder}",
+            )
+        )
+    return lines

@@ -1,0 +1,92 @@
+"""What items are called: their numbers, names from a list, or IPv4 addresses."""
+
+import functools
+import ipaddress
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+from qgt._base import check
+
+Names: TypeAlias = tuple[str, ...] | Literal["ipv4"] | None
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def guarded(name: str) -> str:
+    """The name as a CSV cell that no spreadsheet takes for a formula."""
+    return "'" + name if name.lstrip("'").startswith(_FORMULA_STARTS) else name
+
+
+def unguarded(cell: str) -> str:
+    """The inverse of `guarded`."""
+    is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
+    return cell[1:] if is_guarded else cell
+
+
+def key(name: str) -> str:
+    """What names are compared by: editors and file systems change padding and Unicode form."""
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def check_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"names must be strings, got {check.show(name)}")
+    if not name.strip():
+        raise ValueError("names must not be blank")
+    if not name.isprintable() and any(
+        unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or letter in "\ufffe\uffff"
+        for letter in name
+    ):
+        raise ValueError(f"names must hold no line break, tab or control code, got {name!r}")
+    return str(name)
+
+
+def check_names(names: Iterable[str] | None, n_items: int) -> Names:
+    if names is None:
+        return None
+    if isinstance(names, str) and names == "ipv4":
+        if n_items != 2**32:
+            raise ValueError(f"names='ipv4' needs n_items = 2^32, got {n_items}")
+        return "ipv4"
+    if isinstance(names, str | set | frozenset) or not isinstance(names, Iterable):
+        raise TypeError(f"names must be a list of strings or 'ipv4', got {check.show(names)}")
+    listed = tuple(map(check_name, names))
+    if len(listed) != n_items:
+        raise ValueError(
+            f"names must have one entry for each of {n_items} items, got {len(listed)}"
+        )
+    seen: dict[str, int] = {}
+    for item, name in enumerate(listed):
+        if (first := seen.setdefault(key(name), item)) != item:
+            raise ValueError(f"names must differ, got {name!r} for items {first} and {item}")
+    return listed
+
+
+def name_of(names: Names, item: int) -> str:
+    if names == "ipv4":
+        return str(ipaddress.IPv4Address(item))
+    return str(item) if names is None else names[item]
+
+
+class Directory:
+    """Looks items up by name."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+
+    @functools.cached_property
+    def _index(self) -> dict[str, int]:
+        return {key(name): item for item, name in enumerate(self.names or ())}
+
+    def item(self, name: str) -> int:
+        if self.names is None:
+            raise TypeError(f"items must be whole numbers in a design without names, got {name!r}")
+        if self.names == "ipv4":
+            try:
+                return int(ipaddress.IPv4Address(name.strip()))
+            except ValueError as error:
+                raise ValueError(f"{check.show(name)} is not an IPv4 address: {error}") from None
+        if (item := self._index.get(key(name))) is None:
+            raise ValueError(f"{check.show(name)} is not the name of an item in this design")
+        return item

@@ -1,0 +1,121 @@
+"""What a scheme must provide. Nothing outside its own module knows a scheme's fields."""
+
+import abc
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import msgspec
+
+from qgt import _core
+from qgt._base import check
+from qgt._base.arrays import Ints
+from qgt._design.decoders import Decoder
+
+
+def check_n_items(n_items: object) -> int:
+    return check.integer("n_items", n_items, 1, _core.MAX_ITEMS)
+
+
+class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """What fixes the matrix of a design, in whole numbers, as files and jobs store it."""
+
+    n_items: int
+
+    def build(self) -> "Scheme":
+        """The tests. A recipe that is past the limits is refused, whoever wrote it."""
+        raise NotImplementedError
+
+    def reseeded(self, seed: int) -> Self:
+        """The same kind of design from another seed, if this one has a seed."""
+        return msgspec.structs.replace(self, seed=seed)
+
+    def trial_seconds(self, n_defective: int, decoder: Decoder, end_to_end: bool) -> float:
+        """A rough guess at the time of one simulated trial on one core."""
+        raise NotImplementedError
+
+
+class Scheme(abc.ABC):
+    """A built design. Its `core` measures, lists an item's tests and decodes."""
+
+    name: ClassVar[str]
+    usual_decoder: ClassVar[Decoder]
+    """The decoder of a simulation that names none."""
+    settings: ClassVar[Mapping[str, str]]
+    """The arguments of `make`, each with the pattern of its label in a plot."""
+    required: ClassVar[tuple[str, ...]]
+    """The settings that have no default."""
+    size_setting: ClassVar[str]
+    """The setting that grows along an error curve."""
+    groups: ClassVar[str]
+    """What a partial answer's `unresolved_bins` are, in the plural."""
+
+    recipe: Recipe
+    core: _core.Design
+
+    @staticmethod
+    @abc.abstractmethod
+    def make(n_items: int, seed: int, **settings: Any) -> Recipe:
+        """The checked recipe for the settings of a command or a sweep."""
+
+    @property
+    def seed(self) -> int | None:
+        seed: int | None = getattr(self.recipe, "seed", None)
+        return seed
+
+    @property
+    def size(self) -> int:
+        """The value of its `size_setting`."""
+        return int((self.columns() | {"n_tests": self.core.n_tests})[self.size_setting])
+
+    @abc.abstractmethod
+    def degree_counts(self) -> list[tuple[int, int]]:
+        """Each degree, with how many items have it."""
+
+    def degrees(self) -> dict[int, float]:
+        return {degree: count / self.recipe.n_items for degree, count in self.degree_counts()}
+
+    def _short_degrees(self) -> dict[int, float]:
+        return {degree: round(share, 4) for degree, share in self.degrees().items()}
+
+    @abc.abstractmethod
+    def largest_pool(self) -> int: ...
+
+    @abc.abstractmethod
+    def tests_per_degree(self) -> float:
+        """About how many tests an item goes into, for each unit of its degree."""
+
+    @abc.abstractmethod
+    def identity(self) -> list[object]:
+        """What the fingerprint covers. It must change if the code came to give other tests."""
+
+    @abc.abstractmethod
+    def check_listable(self, method: str) -> None:
+        """Refuse, in the name of `method`, if a pool is too large to list."""
+
+    @abc.abstractmethod
+    def quick_pool_sizes(self) -> Ints | None:
+        """The size of each pool, unless that would take more than a fraction of a second."""
+
+    @abc.abstractmethod
+    def few_tests(self) -> int:
+        """A guess that fits all but this many tests points to miscounts in those."""
+
+    @abc.abstractmethod
+    def columns(self) -> dict[str, Any]:
+        """Its settings, for a row of results."""
+
+    def exact_columns(self) -> dict[str, Any]:
+        """What else a row needs to give these very tests."""
+        return {}
+
+    def facts(self) -> dict[str, Any]:
+        """What else `qgt info --json` says."""
+        return {}
+
+    @abc.abstractmethod
+    def describe(self) -> str:
+        """Its settings in a few words."""
+
+    @abc.abstractmethod
+    def call(self) -> str:
+        """The call that makes such a design, as its `repr`."""

@@ -1,0 +1,1 @@
+"""Results as rows, as files and as pictures."""

@@ -1,0 +1,66 @@
+"""Draws error curves from tidy rows."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgt._base import storage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LABELS = {
+    "n_tests": "tests",
+    "n_bins": "bins",
+    "n_defective": "defectives, K",
+    "failure_rate": "failure rate",
+    "miss_rate": "miss rate",
+}
+_MARKERS = "osD^PXh*"
+
+
+@contextlib.contextmanager
+def picture(path: storage.StrPath) -> Iterator["Axes"]:
+    """Axes that are saved to `path` afterwards. No window or global state is involved."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in ("png", "svg", "pdf"):
+        raise ValueError(f"pictures are saved as .png, .svg or .pdf, got {os.fspath(path)}")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.add_subplot()
+    axes.grid(alpha=0.3)
+    yield axes
+    with storage.atomic(path) as file:
+        figure.savefig(file, format=suffix, dpi=120)
+
+
+def draw(
+    axes: "Axes", curves: Mapping[str, Sequence[Mapping[str, Any]]], x: str, rate: str
+) -> None:
+    """Each curve with its 95% intervals. A point with no events is drawn at its upper bound."""
+    columns = (x, rate, rate.replace("rate", "low"), rate.replace("rate", "high"))
+    any_bounds = False
+    for index, (label, rows) in enumerate(curves.items()):
+        color = f"C{index % 10}"
+        points = [[float(str(row[column]).replace(",", ".")) for column in columns] for row in rows]
+        seen = [point for point in points if point[1] > 0]
+        bounds = [point for point in points if point[1] == 0]
+        axes.errorbar(
+            [point[0] for point in seen],
+            [point[1] for point in seen],
+            [[max(p[1] - p[2], 0) for p in seen], [max(p[3] - p[1], 0) for p in seen]],
+            color=color,
+            marker=_MARKERS[index % len(_MARKERS)],
+            markersize=4,
+            elinewidth=0.7,
+            capsize=2,
+            label=label,
+        )
+        axes.plot([p[0] for p in bounds], [p[3] for p in bounds], "v", color=color, mfc="none")
+        any_bounds = any_bounds or bool(bounds)
+    if any_bounds:
+        axes.plot([], [], "v", color="gray", mfc="none", label="none seen: upper 95% bound")
+    axes.set(xlabel=LABELS[x], ylabel=f"{LABELS[rate]}, with 95% interval", yscale="log")

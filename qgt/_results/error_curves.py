@@ -1,0 +1,114 @@
+"""`qgt.plot`."""
+
+import os
+from collections.abc import Iterable
+from typing import Literal, Protocol
+
+from qgt._base import check, storage
+from qgt._base.export import public
+from qgt._design.catalog import SCHEMES, USUAL_SCHEME
+from qgt._results import drawing, saved, tidy
+from qgt._results.point import Point
+from qgt._results.tidy import Row
+
+_TRAITS = {
+    "curve": "{}",
+    "n_items": "N = {}",
+    "n_defective": "K = {}",
+    "model": "{}",
+    **{name: label for scheme in SCHEMES.values() for name, label in scheme.settings.items()},
+    "decoder": "{}",
+}
+
+
+class _Job(Protocol):
+    def _rows_so_far(self) -> list[Row]: ...
+
+
+def _rows_of(source: storage.StrPath | _Job | Iterable[Point]) -> list[Row]:
+    if isinstance(source, str | os.PathLike):
+        return saved.load_rows(source)
+    if isinstance(source, Iterable):
+        return [tidy.point_row(point) for point in source]
+    return source._rows_so_far()
+
+
+def _trait(row: Row, name: str) -> str:
+    value = str(row.get(name) or "")
+    if name == "degrees" and ":" in value:
+        # Shares are rounded to whole blocks, so along one curve they differ a little.
+        shares = check.parse_degrees(value)
+        value = ", ".join(f"{degree}: {share:.0%}" for degree, share in shares.items())
+    return value
+
+
+def _group(rows: list[Row], x: str) -> tuple[dict[str, list[Row]], str]:
+    """The curves by their labels, and a title with what they have in common."""
+    along = "n_defective" if x == "n_defective" else USUAL_SCHEME.size_setting
+    names = ["curve"] if "curve" in rows[0] else [name for name in _TRAITS if name != along]
+    profiles: list[dict[int | float, int | float]] = []
+    traits = []
+    for row in rows:
+        trait = {name: _trait(row, name) for name in names}
+        if trait.get("degrees"):
+            shares = check.parse_degrees(str(row["degrees"]))
+            alike = (
+                p
+                for p in profiles
+                if all(abs(p.get(d, 0) - shares.get(d, 0)) < 0.01 for d in p | shares)
+            )
+            profiles.append(next(alike, shares))
+            trait["degrees"] = _trait(rows[profiles.index(profiles[-1])], "degrees")
+        traits.append(trait)
+    varied = {name for name in names if len({trait[name] for trait in traits}) > 1}
+
+    def words(trait: dict[str, str], differing: bool) -> str:
+        chosen = [name for name in names if trait[name] and (name in varied) == differing]
+        return ", ".join(_TRAITS[name].format(trait[name]) for name in chosen)
+
+    curves: dict[str, list[Row]] = {}
+    for row, trait in zip(rows, traits, strict=True):
+        curves.setdefault(words(trait, True) or "measured", []).append(row)
+    for curve in curves.values():
+        curve.sort(key=lambda row: float(row.get(along) or row[x]))
+    return curves, words(traits[0], False)
+
+
+@public
+def plot(
+    source: storage.StrPath | _Job | Iterable[Point],
+    path: storage.StrPath,
+    *,
+    rate: Literal["failure_rate", "miss_rate"] = "failure_rate",
+    x: Literal["n_tests", "n_bins", "n_defective"] | None = None,
+) -> None:
+    """Draw error curves with their 95% intervals, and points with no failures as upper bounds.
+
+    Args:
+        source: The points of a sweep, a job (finished or not), or a result file.
+        path: A `.png`, `.svg` or `.pdf` file.
+        rate: What goes up the side.
+        x: What goes along the bottom. By default the tests, or K if only that varies.
+    """
+    check.choice("rate", rate, ("failure_rate", "miss_rate"))
+    if x is not None:
+        check.choice("x", x, ("n_tests", "n_bins", "n_defective"))
+    rows = [row for row in _rows_of(source) if row.get("trials") not in (None, "", 0, "0")]
+    if not rows:
+        raise ValueError("there is nothing to plot: the source has no simulated trials")
+    try:
+        if x is None:
+            one_design = len({row["n_tests"] for row in rows}) == 1
+            x = (
+                "n_defective"
+                if one_design and len({row["n_defective"] for row in rows}) > 1
+                else "n_tests"
+            )
+        curves, title = _group(rows, x)
+        with drawing.picture(path) as axes:
+            drawing.draw(axes, curves, x, rate)
+            unfinished = any(str(row.get("complete")).lower() == "false" for row in rows)
+            axes.set_title(title + (" (unfinished)" if unfinished else ""), fontsize="medium")
+            axes.legend(fontsize="small")
+    except KeyError as error:
+        raise ValueError(f"cannot plot this result: it has no column {error}") from None

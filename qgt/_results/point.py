@@ -1,0 +1,35 @@
+"""A simulated point, with what it is a simulation of."""
+
+from dataclasses import dataclass
+
+from qgt._base.export import public
+from qgt._design.decoders import Decoder
+from qgt._design.design import Design
+from qgt._design.target import Model
+from qgt._simulate.specs import Simulation
+from qgt._simulate.stats import Stats
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """One point of a sweep."""
+
+    design: Design
+    n_defective: int
+    model: Model
+    decoder: Decoder
+    stats: Stats
+    complete: bool
+    """Whether its stopping rule has been met."""
+
+
+def point_of(spec: Simulation, stats: Stats) -> Point:
+    return Point(
+        design=Design._of(spec.graph),
+        n_defective=spec.n_defective,
+        model=spec.model,
+        decoder=spec.decoder,
+        stats=stats,
+        complete=spec.fraction(stats) == 1,
+    )

@@ -1,0 +1,99 @@
+"""Results as tidy rows: one for each simulated point, with all that is needed to publish it."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+from qgt import _core
+from qgt._design.degree_shares import degrees_text
+from qgt._design.design import Design
+from qgt._results.point import Point, point_of
+from qgt._simulate.specs import STREAM, Simulation
+from qgt._simulate.stats import TOTALS, Stats
+from qgt._theory.profiles import Profile
+
+Row: TypeAlias = dict[str, Any]
+
+ROW_VERSION = 1
+
+
+def provenance() -> Row:
+    return {"stream": STREAM, "format_version": ROW_VERSION, "qgt_version": _core.VERSION}
+
+
+def design_columns(design: Design) -> Row:
+    return {
+        "n_items": design.n_items,
+        "n_tests": design.n_tests,
+        **design._scheme.columns(),
+        "design_seed": design.seed,
+    }
+
+
+def stats_columns(stats: Stats) -> Row:
+    failure, miss = stats.failure_interval(), stats.miss_interval()
+    return {
+        "failure_rate": stats.failure_rate,
+        "failure_low": failure[0],
+        "failure_high": failure[1],
+        "miss_rate": stats.miss_rate,
+        "miss_low": miss[0],
+        "miss_high": miss[1],
+        **{name: getattr(stats, name) for name in TOTALS},
+        "failed_trials": " ".join(map(str, stats.failed_trials)),
+        "seed": stats.seed,
+        "experiment": stats.experiment,
+    }
+
+
+def point_row(point: Point) -> Row:
+    return {
+        **design_columns(point.design),
+        "n_defective": point.n_defective,
+        "model": point.model,
+        "decoder": point.decoder,
+        **stats_columns(point.stats),
+        "complete": point.complete,
+    }
+
+
+def simulation_row(spec: Simulation, stats: Stats) -> Row:
+    """The row of a point, with the rest of its spec."""
+    point = point_of(spec, stats)
+    return {
+        **point_row(point),
+        "max_trials": spec.trials,
+        "max_failures": spec.max_failures,
+        "first_trial": spec.first_trial,
+        "effort": spec.stored_decoder,
+        "new_graphs": spec.new_graphs,
+        "end_to_end": spec.end_to_end,
+        **point.design._scheme.exact_columns(),
+    }
+
+
+def profile_row(profile: Profile) -> Row:
+    texts = {name: degrees_text(getattr(profile, name)) for name in ("degrees", "edge_degrees")}
+    return asdict(profile) | texts
+
+
+def stats_of(row: Mapping[str, Any]) -> Stats:
+    """The inverse of `stats_columns`, from numbers or from text."""
+    totals: dict[str, Any] = {name: int(row[name]) for name in TOTALS}
+    return Stats(
+        **totals,
+        failed_trials=tuple(map(int, row["failed_trials"].split())),
+        seed=int(row["seed"]),
+        experiment=row["experiment"],
+    )
+
+
+def to_csv(rows: Sequence[Row]) -> bytes:
+    text = io.StringIO()
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()

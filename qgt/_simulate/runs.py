@@ -1,0 +1,107 @@
+"""`qgt.simulate` and `qgt.replay`."""
+
+from typing import NamedTuple
+
+from qgt._base import check
+from qgt._base.arrays import Ints
+from qgt._base.check import Whole
+from qgt._base.export import public
+from qgt._design.decoders import Decoder
+from qgt._design.design import Design
+from qgt._design.target import Model
+from qgt._simulate.specs import DEFAULT_TRIALS, MAX_TRIALS, OnStats, simulation
+from qgt._simulate.stats import Stats
+
+
+@public
+def simulate(
+    design: Design,
+    n_defective: int,
+    *,
+    model: Model = "bernoulli",
+    trials: Whole = DEFAULT_TRIALS,
+    max_failures: Whole | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    decoder: Decoder = "peel",
+    end_to_end: bool = False,
+    new_graphs: bool = False,
+    effort: Whole | None = None,
+    first_trial: Whole = 0,
+    progress: OnStats | None = None,
+) -> Stats:
+    """The error rates of a design, by Monte Carlo.
+
+    A trial's randomness comes from `seed` and its number alone, so the totals are the same
+    whatever the threads or the CPU, and the same as those of a job.
+
+    Args:
+        design: The tests.
+        n_defective: K: the mean number of defectives in the `"bernoulli"` model, where each item
+            is defective with probability K / N, and the exact number in the `"fixed"` model.
+        trials: The most trials to run.
+        max_failures: End early, with the trial that brings the failures to this number.
+        threads: By default, all cores.
+        decoder: `"peel"` or `"deep"`, as in `Design.decode`, which also explains `effort`.
+        end_to_end: Measure and decode every trial for real. Otherwise peeling runs on the loads
+            of the bins alone, which is faster and has the same outcome, trial for trial.
+        new_graphs: Give each trial a graph of its own, to measure the ensemble.
+        first_trial: The number of the first trial, to go on from an earlier run.
+        progress: Called with the totals so far, several times a second.
+
+    >>> import qgt
+    >>> design = qgt.Design(n_items=2**16, n_bins=60, t=3, degrees=2)
+    >>> stats = qgt.simulate(design, n_defective=100, model="fixed", trials=100_000)
+    >>> stats.failures, stats.missed
+    (76, 381)
+    """
+    spec = simulation(
+        design,
+        n_defective,
+        model=model,
+        trials=trials,
+        max_failures=max_failures,
+        seed=seed,
+        decoder=decoder,
+        end_to_end=end_to_end,
+        new_graphs=new_graphs,
+        effort=effort,
+        first_trial=first_trial,
+    )
+    return spec.run(threads, progress)
+
+
+@public
+class Trial(NamedTuple):
+    """One trial of a simulation."""
+
+    design: Design
+    """The design simulated or, with `new_graphs`, the trial's own."""
+    items: Ints
+    """The defective items, sorted."""
+
+
+@public
+def replay(
+    design: Design,
+    n_defective: int,
+    trial: int,
+    *,
+    model: Model = "bernoulli",
+    seed: int = 0,
+    new_graphs: bool = False,
+) -> Trial:
+    """The defective set of one trial of the simulation that had these arguments.
+
+    >>> import qgt
+    >>> design = qgt.Design(n_items=2**16, n_bins=60, t=3, degrees=2)
+    >>> stats = qgt.simulate(design, n_defective=100, max_failures=1)
+    >>> items = qgt.replay(design, n_defective=100, trial=stats.failed_trials[0]).items
+    >>> design.decode(design.measure(items), decoder="peel").status
+    'partial'
+    """
+    spec = simulation(design, n_defective, model=model, seed=seed, new_graphs=new_graphs)
+    items, graph_seed = spec.engine().replay(check.integer("trial", trial, 0, 2 * MAX_TRIALS))
+    if graph_seed is not None:
+        design = Design._of(spec.graph.reseeded(graph_seed), design.names)
+    return Trial(design, items)

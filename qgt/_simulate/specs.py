@@ -1,0 +1,171 @@
+"""Monte Carlo simulation: the specs that local runs and workers both take."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import msgspec
+
+from qgt import _core
+from qgt._base import check, machine, storage
+from qgt._base.check import Whole
+from qgt._design.catalog import AnyRecipe
+from qgt._design.decoders import Decoder, Decoding, decoding
+from qgt._design.design import Design
+from qgt._design.target import MODELS, Model
+from qgt._simulate.stats import Stats
+
+OnStats: TypeAlias = Callable[[Stats], object]
+
+# Names the way that a seed becomes outcomes. Workers refuse a job that has another.
+STREAM = 1
+# Below 2^53, so that the broker's Lua counts trials exactly.
+MAX_TRIALS = 10**15
+DEFAULT_TRIALS = 10**6
+
+Runner: TypeAlias = Callable[
+    [tuple[int, int, int | None, int], Callable[[dict[str, Any]], object] | None], dict[str, Any]
+]
+"""Takes the first trial, the one after the last, the most failures and the threads, and a
+function to report to. It returns the totals."""
+
+
+class MonteCarlo(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """Numbered trials of some experiment, with a rule for stopping."""
+
+    n_defective: int
+    model: Model
+    seed: int
+    trials: int
+    max_failures: int | None = None
+    first_trial: int = 0
+
+    def experiment(self) -> str:
+        """Identifies everything but the seed that the outcome of a trial depends on."""
+        raise NotImplementedError
+
+    def trial_seconds(self) -> float:
+        """A rough guess at the time of a trial on one core. It reads no clock."""
+        raise NotImplementedError
+
+    def _runner(self) -> Runner:
+        raise NotImplementedError
+
+    def check(self) -> None:
+        """Refuse a spec that is past the limits, whoever wrote it."""
+        self._checked_runner()
+
+    def _checked_runner(self) -> Runner:
+        check.integer("n_defective", self.n_defective, 0, _core.MAX_ITEMS)
+        check.seed(self.seed)
+        check.integer("trials", self.trials, 1, MAX_TRIALS)
+        check.integer("first_trial", self.first_trial, 0, 2 * MAX_TRIALS - self.trials)
+        if self.max_failures is not None:
+            check.integer("max_failures", self.max_failures, 1, MAX_TRIALS)
+        return self._runner()
+
+    def empty(self) -> Stats:
+        return Stats(seed=self.seed, experiment=self.experiment())
+
+    def fraction(self, so_far: Stats) -> float:
+        """How far these totals are towards the stopping rule: 1 once it is met."""
+        by_failures = so_far.failures / self.max_failures if self.max_failures else 0
+        return min(1.0, max(so_far.trials / self.trials, by_failures))
+
+    def run(
+        self,
+        threads: int | None = None,
+        progress: OnStats | None = None,
+        so_far: Stats | None = None,
+    ) -> Stats:
+        """The totals, going on from those of the first trials if they are given."""
+        runner = self._checked_runner()
+        before = self.empty() if so_far is None else so_far
+        if self.fraction(before) == 1:
+            return before
+
+        def totals(fields: dict[str, Any]) -> Stats:
+            return before + Stats(**fields, seed=before.seed, experiment=before.experiment)
+
+        first, end = self.first_trial + before.trials, self.first_trial + self.trials
+        allowed = self.max_failures and self.max_failures - before.failures
+        report = None if progress is None else lambda fields: progress(totals(fields))
+        stats = totals(runner((first, end, allowed, machine.threads(threads)), report))
+        if progress is not None:
+            progress(stats)
+        return stats
+
+
+def _to_stored(chosen: Decoding) -> int | None:
+    """Stored specs hold a decoder in one field: the deep one's effort, or null for peeling."""
+    return chosen.effort if chosen.decoder == "deep" else None
+
+
+def _from_stored(stored: int | None) -> Decoding:
+    return decoding("peel" if stored is None else "deep", stored)
+
+
+class Simulation(MonteCarlo, frozen=True, kw_only=True, tag="simulation"):
+    """Trials of one design."""
+
+    graph: AnyRecipe
+    stored_decoder: int | None = msgspec.field(default=None, name="effort")
+    end_to_end: bool = False
+    new_graphs: bool = False
+
+    @property
+    def decoder(self) -> Decoder:
+        return _from_stored(self.stored_decoder).decoder
+
+    def experiment(self) -> str:
+        graph = self.graph.reseeded(0) if self.new_graphs else self.graph
+        return storage.digest(
+            [STREAM, graph, self.n_defective, self.model, self.stored_decoder, self.new_graphs]
+        )
+
+    def trial_seconds(self) -> float:
+        return self.graph.trial_seconds(self.n_defective, self.decoder, self.end_to_end)
+
+    def engine(self) -> _core.Simulation:
+        chosen, fixed = _from_stored(self.stored_decoder), self.model == "fixed"
+        design = self.graph.build().core
+        return _core.Simulation(design, self.n_defective, fixed, self.seed, chosen, self.new_graphs)
+
+    def _runner(self) -> Runner:
+        return functools.partial(self.engine().run, self.end_to_end)
+
+
+def simulation(
+    design: Design,
+    n_defective: int,
+    *,
+    model: Model = "bernoulli",
+    trials: Whole = DEFAULT_TRIALS,
+    max_failures: Whole | None = None,
+    seed: int = 0,
+    decoder: Decoder = "peel",
+    end_to_end: bool = False,
+    new_graphs: bool = False,
+    effort: Whole | None = None,
+    first_trial: Whole = 0,
+) -> Simulation:
+    """The checked spec for a user's arguments."""
+    if not isinstance(design, Design):
+        raise TypeError(f"design must be a qgt.Design, got {check.show(design)}")
+    if max_failures is not None:
+        max_failures = check.integer("max_failures", max_failures, 1, MAX_TRIALS)
+    chosen = decoding(decoder, effort)
+    spec = Simulation(
+        graph=design._recipe,
+        n_defective=check.defectives(n_defective, design.n_items),
+        model=check.choice("model", model, MODELS),
+        trials=check.integer("trials", trials, 1, MAX_TRIALS),
+        max_failures=max_failures,
+        seed=check.seed(seed),
+        stored_decoder=_to_stored(chosen),
+        end_to_end=bool(end_to_end),
+        new_graphs=bool(new_graphs),
+        first_trial=check.integer("first_trial", first_trial, 0, MAX_TRIALS),
+    )
+    spec.check()
+    return spec

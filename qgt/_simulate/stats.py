@@ -1,0 +1,147 @@
+"""Totals over trials, and the rates and intervals that follow from them."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Self
+
+from qgt._base import check
+from qgt._base.export import public
+from qgt._base.words import Line
+
+_FAILED_TRIALS_KEPT = 20
+TOTALS = (
+    "trials",
+    "failures",
+    "wrong",
+    "defectives",
+    "missed",
+    "defectives_squared",
+    "missed_squared",
+    "missed_by_defectives",
+)
+
+
+def _beta_quantile(a: float, b: float, level: float) -> float:
+    from scipy.special import betaincinv
+
+    return 0.0 if a <= 0 else 1.0 if b <= 0 else float(betaincinv(a, b, level))
+
+
+def _tail(confidence: float) -> float:
+    return (1 - check.real("confidence", confidence, 0, 1)) / 2
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Stats:
+    """The totals of a simulation.
+
+    Those of one experiment add with `+`, given that they come from different seeds or different
+    trials. Adding those of different experiments is an error.
+
+    >>> stats = Stats(trials=1000, defectives=100_000, defectives_squared=10**7)
+    >>> stats.failure_rate, round(stats.failure_interval()[1], 5)
+    (0.0, 0.00368)
+    """
+
+    trials: int = 0
+    failures: int = 0
+    """The trials whose answer was not exactly the defective set."""
+    wrong: int = 0
+    """The trials whose answer was called complete and was not the defective set."""
+    defectives: int = 0
+    """The defectives of all trials."""
+    missed: int = 0
+    """The defectives that were not in their trial's answer."""
+    defectives_squared: int = field(default=0, repr=False)
+    missed_squared: int = field(default=0, repr=False)
+    missed_by_defectives: int = field(default=0, repr=False)
+    """This and the two before it are sums over trials, which `miss_interval` needs."""
+    failed_trials: tuple[int, ...] = field(default=(), repr=False)
+    """The numbers of the first 20 failed trials, for `qgt.replay`. Empty if seeds were mixed."""
+    seed: int | None = field(default=None, repr=False)
+    """The seed of the trials, or `None` if seeds were mixed."""
+    experiment: str = field(default="", repr=False)
+    """Identifies everything but the seed that an outcome depends on."""
+
+    @property
+    def failure_rate(self) -> float:
+        """The share of trials that failed."""
+        return self.failures / max(self.trials, 1)
+
+    @property
+    def miss_rate(self) -> float:
+        """The share of defectives that were missed: the paper's probability of error."""
+        return self.missed / max(self.defectives, 1)
+
+    def failure_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Clopper and Pearson's two-sided interval for the failure rate."""
+        tail, successes = _tail(confidence), self.trials - self.failures
+        return (
+            _beta_quantile(self.failures, successes + 1, tail),
+            _beta_quantile(self.failures + 1, successes, 1 - tail),
+        )
+
+    def miss_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """A two-sided interval for the miss rate, with the trial as its unit.
+
+        Misses come in clumps, and the largest clumps may not have been seen yet. So the upper
+        bound supposes one more trial that missed everything, and the lower bound one that missed
+        nothing. If every trial misses all or nothing, this is Clopper and Pearson's interval.
+        """
+        tail = _tail(confidence)
+        if not self.defectives:
+            return 0.0, 1.0
+        return self._miss_bound(0, tail), self._miss_bound(1, 1 - tail)
+
+    def _miss_bound(self, supposed: int, level: float) -> float:
+        # A quantile of the beta distribution that has the mean and the variance of the miss rate
+        # under flat Dirichlet weights on the trials.
+        size = Fraction(self.defectives_squared, self.defectives)
+        total = self.defectives + size
+        mean = (self.missed + supposed * size) / total
+        spread = (
+            self.missed_squared
+            - 2 * mean * self.missed_by_defectives
+            + mean**2 * self.defectives_squared
+            + ((supposed - mean) * size) ** 2
+        )
+        if spread <= 0:
+            return float(mean)
+        variance = spread / (total * (total + size))
+        weight = mean * (1 - mean) / variance - 1
+        return _beta_quantile(float(mean * weight), float((1 - mean) * weight), level)
+
+    def __add__(self, other: Self) -> Self:
+        if not isinstance(other, Stats):
+            return NotImplemented
+        if not other.trials or not self.trials:
+            return other if other.trials else self
+        if self.experiment != other.experiment:
+            raise ValueError(
+                "only statistics of the same design, n_defective, model and decoder can be added"
+            )
+        one_seed = self.seed == other.seed
+        failed = sorted(self.failed_trials + other.failed_trials) if one_seed else []
+        return dataclasses.replace(
+            self,
+            **{name: getattr(self, name) + getattr(other, name) for name in TOTALS},
+            failed_trials=tuple(failed[:_FAILED_TRIALS_KEPT]),
+            seed=self.seed if one_seed else None,
+        )
+
+    def __radd__(self, other: int) -> Self:
+        """Lets `sum` start from 0."""
+        return self if other == 0 else NotImplemented
+
+
+def rate_lines(stats: Stats) -> list[Line]:
+    def rate(value: float, interval: tuple[float, float]) -> str:
+        return f"{value:.3g} (95% interval {interval[0]:.3g} to {interval[1]:.3g})"
+
+    return [
+        ("trials", f"{stats.trials:,}, of which {stats.failures:,} failed, {stats.wrong:,} wrong"),
+        ("failure rate", rate(stats.failure_rate, stats.failure_interval())),
+        ("miss rate", rate(stats.miss_rate, stats.miss_interval())),
+    ]

@@ -1,0 +1,187 @@
+"""The families of the BCH scheme that a plan chooses among, and its designs of known risk."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from scipy import special
+
+from qgt import _core
+from qgt._design.decoders import DEFAULT_EFFORT
+from qgt._design.design import Design
+from qgt._studies.planner.family import Exact, Family, normal_score
+from qgt._studies.planner.goals import Goal
+from qgt._theory.floor import floor_of
+from qgt._theory.profiles import least_degree, optimize_profile
+
+# Some items join many bins. Message passing finds those first, and that quietens the rest.
+_CROWDED_PROFILES: list[tuple[dict[int, float], float]] = [
+    ({2: 0.75, 8: 0.25}, 0.80),
+    ({2: 0.7, 6: 0.3}, 0.81),
+    ({2: 0.6, 5: 0.25, 14: 0.15}, 0.82),
+    ({2: 1.0}, 0.98),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class BchFamily:
+    """Designs that differ only in their number of bins."""
+
+    goal: Goal
+    t: int
+    degrees: dict[int, float]
+    c: float
+    """The bins for each defective at which half of the trials fail."""
+    reach: int | None
+    """The load up to which bins are solved, which sets the floor. `None` if there is no limit."""
+    seconds: float
+    """The cost of a trial on one core."""
+
+    @property
+    def mean_degree(self) -> float:
+        return sum(degree * share for degree, share in self.degrees.items())
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the load that a design bears, as a share of that load."""
+        irregularity = self.mean_degree / min(self.degrees) - 1
+        graph = 0.6 + 1.2 * min(irregularity, 0.6)
+        return math.hypot(graph, self.goal.model == "bernoulli") / math.sqrt(self.goal.n_defective)
+
+    def tests_for(self, rate: float) -> int:
+        margin = max(1 + normal_score(rate) * self.spread, 0.5)
+        bins = max(math.ceil(self.c * self.goal.n_defective * margin), max(self.degrees) + 1)
+        while self._floor(bins, self.goal.n_defective) > rate and bins < _core.MAX_TESTS:
+            bins += bins // 20 + 1
+        return self._tests(bins)
+
+    def _tests(self, n_bins: int) -> int:
+        """About the tests of the design with this many bins."""
+        slots = math.ceil(self.mean_degree * math.ceil(self.goal.n_items / n_bins))
+        return n_bins * (self.t * slots.bit_length() + 1)
+
+    def within(self, tests: int) -> Design | None:
+        """The design with the most bins that takes at most `tests`.
+
+        The field's width is rounded up, so the tests are a sawtooth in the bins: each width has
+        its own candidate.
+        """
+        for bits in range(1, 65):
+            n_bins = min(min(tests, _core.MAX_TESTS) // (self.t * bits + 1), self.goal.n_items)
+            if n_bins < max(self.degrees):
+                break
+            if self._tests(n_bins) <= min(tests, _core.MAX_TESTS - n_bins * self.t):
+                design = Design(self.goal.n_items, n_bins, self.t, self.degrees, self.goal.seed)
+                if design.n_tests <= tests:
+                    return design
+        return None
+
+    def _floor(self, n_bins: int, k: int) -> float:
+        if self.reach is None:
+            return 0.0
+        goal = self.goal
+        floor = floor_of(goal.n_items, n_bins, self.reach, self.degrees, k, goal.model)
+        # Where most items are defective, bins are too small to hold what the count supposes.
+        crowding = max(1 - self.reach * n_bins / (self.mean_degree * goal.n_items), 0)
+        return crowding**self.reach * float(getattr(floor, goal.metric))
+
+    def floor(self, design: Design, k: int) -> float:
+        return self._floor(design.n_bins, k)
+
+    def kind(self, design: Design) -> tuple[int, ...]:
+        return (design.t, *design.degrees)
+
+    def risk(self, design: Design) -> float:
+        k = self.goal.n_defective
+        waterfall = special.ndtr((1 - design.n_bins / (self.c * k)) / self.spread)
+        return float(f"{waterfall + self._floor(design.n_bins, k):.6e}")
+
+
+def _ranges(t: int) -> list[tuple[int, int]]:
+    """Least and greatest degrees: regular, optimised, and with the least raised."""
+    low = least_degree(t)
+    highs = [*range(low, 11), 13, 17] if t <= 3 else [2, 4, 8, 13] if t <= 6 else [2]
+    raised = [(low + 1, high) for high in ([6, 10, 17] if t <= 3 else [])]
+    return [*((low, high) for high in highs), *raised, *((d, d) for d in (low + 1, low + 2, 6, 9))]
+
+
+def _peeling(goal: Goal) -> list[BchFamily]:
+    k, families = goal.n_defective, {}
+    # Large trials fall out of the caches, and take more sweeps.
+    seconds = 1e-6 + 8e-8 * k * (1 + k / 1e5) ** 0.85 * min(1, 0.3 + k / 1000)
+    for t in (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32):
+        for low, high in _ranges(t):
+            profile = optimize_profile(t, high, low)
+            key = (t, *(round(share, 2) for share in profile.degrees.values()), *profile.degrees)
+            families[key] = BchFamily(goal, t, profile.degrees, profile.c, t, seconds)
+    return list(families.values())
+
+
+def _opening(goal: Goal) -> list[BchFamily]:
+    """Designs that count on bins of t + 1 being opened, where the default effort covers that."""
+    families = []
+    for t in (1, 2, 3):
+        for high in (least_degree(t), 5, 9):
+            profile = optimize_profile(t + 1, high, least_degree(t))
+            bits = math.log2(
+                1 + profile.mean_degree * goal.n_items / (profile.c * goal.n_defective)
+            )
+            # A search runs through the bits of a label that its bin's counts leave free.
+            each = (2 - 2**-t) ** bits * (100 if t == 1 else 0.4) + 3e4
+            operations = 0.3 * goal.n_defective * each
+            if operations < DEFAULT_EFFORT / 3:
+                families.append(
+                    BchFamily(goal, t, profile.degrees, profile.c, t + 1, operations / 1e9)
+                )
+    return families
+
+
+def _message_passing(goal: Goal) -> list[BchFamily]:
+    """A few crowded bins, where the default effort covers passing over all the items."""
+    families, k = [], goal.n_defective
+    for t in (2, 3):
+        for degrees, cost in _CROWDED_PROFILES:
+            tests = cost * k * math.log(1 + goal.n_items / k)
+            edges = goal.n_items * sum(degree * share for degree, share in degrees.items())
+            n_bins = tests / (t * math.log2(2 + edges * 15 * t / tests) + 1)
+            operations = 150 * 3 * edges * max(1, 16 / n_bins) + 1e6
+            if operations < DEFAULT_EFFORT:
+                families.append(BchFamily(goal, t, degrees, n_bins / k, None, operations / 1e9))
+    return families
+
+
+def families(goal: Goal) -> Sequence[Family]:
+    if goal.decoder == "peel":
+        return _peeling(goal)
+    return _message_passing(goal) + _opening(goal) + _peeling(goal)
+
+
+def _one_bin_risk(goal: Goal, t: int) -> float:
+    """One bin fails, and then misses everything, exactly when it holds more than t."""
+    n, k = goal.n_items, goal.n_defective
+    if goal.model == "fixed" or k in (0, n):
+        return float(k > t)
+    # A given defective is missed when t or more of the other items are defective too.
+    least, among = (t + 1, n) if goal.metric == "failure_rate" else (t, n - 1)
+    if least > among:
+        return 0.0
+    tail = float(special.betainc(float(least), float(among - least + 1), k / n))
+    return max(tail, 5e-324)
+
+
+def best_exact(goal: Goal) -> Exact | None:
+    """The cheapest design of known risk that meets the goal."""
+    options = []
+    ts = range(1, _core.MAX_T + 1)
+    index = bisect.bisect_left(ts, True, key=lambda t: _one_bin_risk(goal, t) <= goal.rate)
+    if index < len(ts):
+        t = ts[index]
+        reason = f"exact, as one bin fails only with more than {t:,} defectives"
+        design = Design(goal.n_items, 1, t, 1, goal.seed)
+        options.append(Exact(design, _one_bin_risk(goal, t), reason, is_pooled=True))
+    if 2 * goal.n_items < min(_core.MAX_TESTS, 200 * goal.n_defective):
+        design = Design(goal.n_items, goal.n_items, 1, 1, goal.seed)
+        reason = "exact, as each item has its own bin"
+        options.append(Exact(design, 0.0, reason, is_pooled=goal.n_items == 1))
+    return min(options, key=lambda option: option.design.n_tests, default=None)

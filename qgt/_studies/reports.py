@@ -1,0 +1,76 @@
+"""A study together with its result, as it is saved and loaded."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from qgt import _core
+from qgt._base import charsets, storage
+from qgt._base.export import public
+from qgt._design.design import Design
+from qgt._design.records import DesignFile
+from qgt._results import saved, tidy
+from qgt._results.tidy import Row
+from qgt._studies.kinds import Work
+
+
+def _design_to_record(value: object) -> DesignFile:
+    if not isinstance(value, Design):
+        raise NotImplementedError
+    return value._record()
+
+
+def _design_from_record(kind: type, value: object) -> Design:
+    return Design._from_record(msgspec.convert(value, DesignFile))
+
+
+def encode(result: object) -> bytes:
+    return msgspec.json.encode(result, enc_hook=_design_to_record)
+
+
+def decode(work: Work, data: bytes | str | msgspec.Raw) -> Any:
+    return msgspec.json.decode(data, type=work.result_type, dec_hook=_design_from_record)
+
+
+class Report(NamedTuple):
+    work: Work
+    result: Any
+    complete: bool = True
+    qgt_version: str = _core.VERSION
+    """The version that the work was submitted or run with."""
+
+    def rows(self) -> list[Row]:
+        stamp = tidy.provenance() | {"qgt_version": self.qgt_version}
+        return [row | stamp for row in self.work.rows(self.result)]
+
+    def to_json(self) -> bytes:
+        file = saved.ResultFile(
+            qgt_version=self.qgt_version,
+            complete=self.complete,
+            spec=msgspec.Raw(encode(self.work)),
+            result=msgspec.Raw(encode(self.result)),
+            rows=self.rows(),
+        )
+        return storage.to_json(file)
+
+    def save(self, path: storage.StrPath) -> None:
+        saved.check_suffix(path)
+        data = tidy.to_csv(self.rows()) if Path(path).suffix.lower() == ".csv" else self.to_json()
+        with storage.atomic(path) as file:
+            file.write(data)
+
+
+@public
+def load_result(path: storage.StrPath) -> Any:
+    """What `Job.result` returned for a result that was saved as JSON.
+
+    That is `Stats`, a list of `Point`, a list of `Profile`, a `Plan` or a `Paper`. The file of an
+    unfinished sweep opens too: each point says whether it is complete.
+    """
+    try:
+        file = saved.parse(charsets.read_text(path))
+        return decode(msgspec.json.decode(file.spec, type=Work), file.result)
+    except (ValueError, msgspec.MsgspecError) as error:
+        raise ValueError(f"cannot load the result {os.fspath(path)}: {error}") from None

@@ -1,0 +1,59 @@
+"""Long work as a program: rounds of independent tasks, each round chosen from the last's results.
+
+A program is a generator that yields rounds and is sent their results. It reads no clock and keeps
+no other state, and a task's result depends on its spec alone. So running it here and running it
+on a cluster, where workers replay it from the stored results, give the same answer.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from qgt._base.progress import OnProgress
+from qgt._simulate.greedy import Greedy
+from qgt._simulate.specs import Simulation
+from qgt._simulate.stats import Stats
+from qgt._theory.profiles import Optimization
+
+_T = TypeVar("_T")
+
+Task: TypeAlias = Simulation | Greedy | Optimization
+
+
+class Round(NamedTuple):
+    tasks: Sequence[Task]
+    label: str
+    start: float = 0.0
+    end: float = 1.0
+    """With `start`, roughly which part of the whole work this is."""
+
+
+Program: TypeAlias = Generator[Round, list[Any], _T]
+
+
+def _run_task(round: Round, index: int, threads: int | None, progress: OnProgress | None) -> Any:
+    def report(fraction: float) -> None:
+        if progress is not None:
+            done = (index + fraction) / len(round.tasks)
+            progress(round.start + done * (round.end - round.start), round.label)
+
+    task = round.tasks[index]
+    if isinstance(task, Optimization):
+        report(0)
+        return task.run()
+
+    def on_stats(stats: Stats) -> None:
+        report(task.fraction(stats))
+
+    return task.run(threads, on_stats)
+
+
+def run(program: Program[_T], threads: int | None, progress: OnProgress | None) -> _T:
+    """Run a program in this process."""
+    try:
+        round = next(program)
+        while True:
+            results = [_run_task(round, i, threads, progress) for i in range(len(round.tasks))]
+            round = program.send(results)
+    except StopIteration as end:
+        value: _T = end.value
+        return value

@@ -1,0 +1,57 @@
+//! From counts back to items.
+
+mod beliefs;
+mod deep;
+mod diagnose;
+mod open;
+mod peel;
+mod verdict;
+
+use crate::answer::{Decoded, Decoder, Stage, Status};
+use crate::bch::Bch;
+use crate::bch::counts::Counts;
+use crate::{Result, Stop};
+pub(super) use peel::Peeler;
+use verdict::Verdict;
+
+/// Takes a peeler that has stalled as far as `decoder` can.
+pub(crate) fn finish(
+    design: &Bch,
+    peeler: &mut Peeler,
+    decoder: Decoder,
+    threads: usize,
+    stop: &Stop,
+) -> Result<Verdict> {
+    let verdict = Verdict::of(design, peeler, Stage::Peel);
+    match decoder {
+        Decoder::Deep { effort } if verdict.status == Status::Partial => {
+            deep::continue_from(design, peeler, effort, threads, stop)
+        }
+        _ => Ok(verdict),
+    }
+}
+
+/// Recovers the defective items from one count for each test.
+pub(super) fn decode(
+    design: &Bch,
+    counts: &[i64],
+    decoder: Decoder,
+    threads: usize,
+    stop: &Stop,
+) -> Result<Decoded> {
+    let mut peeler = Peeler::new(design, Counts::import(design, counts)?);
+    peeler.start(design, stop)?;
+    let Verdict { status, stage, mut likely, bad_bins } =
+        finish(design, &mut peeler, decoder, threads, stop)?;
+
+    let Peeler { residual, found, .. } = peeler;
+    let mut items = if status == Status::Inconsistent { Vec::new() } else { found };
+    for positions in [&mut items, &mut likely] {
+        design.graph.to_items(positions);
+        positions.sort_unstable();
+    }
+    let loaded = (0..).zip(&residual.loads).filter(|&(_, &load)| load > 0);
+    let unresolved = loaded.map(|(bin, &load)| (bin, load as u32)).collect();
+    let bad_tests = diagnose::bad_tests(design, &residual, &bad_bins, stop)?;
+    Ok(Decoded { status, stage, items, likely, unresolved, bad_bins, bad_tests })
+}

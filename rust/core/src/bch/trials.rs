@@ -1,0 +1,67 @@
+//! Monte Carlo trials that reuse their storage, and skip the field where they can.
+
+use super::Bch;
+use super::counts::Counts;
+use super::decode::{Peeler, finish};
+use super::graph_level::GraphLevel;
+use crate::answer::{Decoder, Status};
+use crate::cpu::dispatch;
+use crate::sample::Sample;
+use crate::scheme::{Outcome, Shortcut};
+use crate::{Result, Stop};
+
+/// One thread's scratch.
+pub(super) struct Trials {
+    design: Bch,
+    decoder: Decoder,
+    /// Whether to measure and decode even what peeling on the loads alone would solve.
+    end_to_end: bool,
+    graph_level: GraphLevel,
+    peeler: Option<Peeler>,
+    items: Vec<u64>,
+}
+
+impl Trials {
+    pub(super) fn new(design: Bch, decoder: Decoder, end_to_end: bool) -> Self {
+        let graph_level = GraphLevel::new(&design.graph);
+        Self { design, decoder, end_to_end, graph_level, peeler: None, items: Vec::new() }
+    }
+
+    /// Goes from items to counts and back to items, as a user would.
+    fn measure_and_decode(&mut self, drawn: &Sample, stop: &Stop) -> Result<Outcome> {
+        let (design, items) = (&self.design, &mut self.items);
+        let peeler = match &mut self.peeler {
+            Some(peeler) => peeler,
+            empty => empty.insert(Peeler::new(design, Counts::zero(design)?)),
+        };
+        items.clone_from(&drawn.values);
+        dispatch!(design.backend, |cpu| {
+            design.graph.to_items(items);
+            design.graph.to_positions(items);
+            peeler.residual.clear();
+            peeler.residual.add_positions(cpu, design, items, stop)
+        })?;
+        peeler.start(design, stop)?;
+        let status = finish(design, peeler, self.decoder, 1, stop)?.status;
+
+        let right = peeler.found.iter().filter(|&&position| drawn.contains(position)).count();
+        let (defectives, missed) = (items.len() as u64, (items.len() - right) as u64);
+        let exact = missed == 0 && right == peeler.found.len();
+        Ok(Outcome { defectives, missed, wrong: status == Status::Complete && !exact })
+    }
+}
+
+impl Shortcut for Trials {
+    fn outcome(&mut self, drawn: &Sample, graph_seed: Option<u64>, stop: &Stop) -> Result<Outcome> {
+        if let Some(seed) = graph_seed {
+            self.design.graph.reseed(seed);
+        }
+        if !self.end_to_end {
+            let missed = self.graph_level.missed(&self.design, &drawn.values, stop)? as u64;
+            if missed == 0 || self.decoder == Decoder::Peel {
+                return Ok(Outcome { defectives: drawn.values.len() as u64, missed, wrong: false });
+            }
+        }
+        self.measure_and_decode(drawn, stop)
+    }
+}

@@ -1,0 +1,124 @@
+"""A program written against a release keeps working.
+
+golden/interface-*.txt are what `interface.py` printed at each release. They are never edited.
+"""
+
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import interface
+import numpy as np
+import pytest
+from support import GOLDEN
+
+import qgt
+
+RELEASES = sorted(GOLDEN.glob("interface-*.txt"))
+
+
+def breaks(released, now):
+    """What is gone or changed, and what a released call or command now demands."""
+    gone = {line for line in released - now if not line.endswith(" is required")}
+    demanded = {
+        line
+        for line in now - released
+        if line.endswith(" is required") and line.partition("(")[0] in released
+    }
+    return gone | demanded
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_released_names_arguments_and_flags_remain(release):
+    assert breaks(set(release.read_text().splitlines()), set(interface.lines())) == set()
+
+
+def test_a_break_would_show(monkeypatch):
+    def replay(design, k, trial, extra, *, model="fixed", seed=0, new_graphs=False):
+        pass
+
+    released = set(interface.lines())
+    monkeypatch.setattr(qgt, "replay", replay)
+    assert breaks(released, set(interface.lines())) >= {
+        "qgt.replay(n_defective) is at 1",
+        "qgt.replay(extra) is required",
+        "qgt.replay(model) is by default 'bernoulli'",
+    }
+
+
+def check_pickled(values):
+    design = qgt.Design(2**16, 45, 3)
+    plan = qgt.load_result(GOLDEN / "result-v1-plan.json")
+    assert values["design"] == design
+    assert values["explicit"] == qgt.Design.load(GOLDEN / "design-v1-explicit.json")
+    assert values["counter"].decode().names == ["192.0.2.1", "198.51.100.7"]
+    complete, partial = values["complete"], values["partial"]
+    assert (complete.status, complete.names, complete.unique) == ("complete", ["b"], True)
+    assert (len(partial.items), partial.n_unresolved, partial.unique) == (14, 136, False)
+    assert values["stats"] == qgt.simulate(design, 100, trials=1000)
+    assert np.array_equal(values["trial"].items, qgt.replay(design, 100, 3).items)
+    assert values["points"] == qgt.load_result(GOLDEN / "result-v1-sweep.json")
+    assert (values["plan"], str(values["plan"])) == (plan, str(plan))
+    assert values["plan"].design.planned_for == values["target"] == plan.target
+    assert values["candidate"] == plan.runners_up[0]
+    assert values["profile"] == qgt.load_result(GOLDEN / "result-v1-optimize.json")[0]
+    assert values["paper"].profiles[0].t == 1
+    assert values["evolution"].share_left == values["evolution"].left[3]
+    assert values["floor"] == pytest.approx(qgt.theory.error_floor(design, 100))
+    assert values["status"].finished
+    errors = [qgt.BrokerError, qgt.JobError, qgt.UnknownJobError, qgt.JobCancelledError]
+    assert list(map(type, values["errors"])) == errors
+    assert values["errors"][-1].partial.trials == 10
+    assert len(values["functions"]) == 45
+    for value in values["functions"]:
+        assert value is getattr(sys.modules[value.__module__], value.__name__)
+
+
+def test_released_pickles_open():
+    check_pickled(pickle.loads((GOLDEN / "pickle-v1.pickle").read_bytes()))
+
+
+def test_released_pickles_open_before_qgt_is_imported():
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['design'].n_tests)"
+    command = [sys.executable, "-P", "-c", code, GOLDEN / "pickle-v1.pickle"]
+    assert subprocess.check_output(command) == b"1665\n"
+
+
+def test_new_pickles_name_only_public_modules():
+    values = pickle.loads((GOLDEN / "pickle-v1.pickle").read_bytes())
+    everything = [getattr(qgt, name) for name in qgt.__all__ if name != "theory"]
+    data = pickle.dumps((values, everything), protocol=2)
+    modules = {name.split()[0] for op, name, _ in pickletools.genops(data) if op.name == "GLOBAL"}
+    assert {name for name in modules if name.startswith("qgt")} == {"qgt", "qgt.theory"}
+    check_pickled(pickle.loads(data)[0])
+
+
+TYPED_CALLS = """\
+import qgt
+client, design = qgt.Client(), qgt.Design(100, 5, 2)
+client.simulate(design, 3, trials=1e4, max_failures=10, decoder="deep")
+client.sweep(n_items=100, n_defective=[2, 3], n_bins=range(4, 9), t=2, trials=1e4)
+qgt.simulate(design, 3, trials=1e4, effort=1e9)
+client.simulate(design, 3, trails=3)
+client.sweep(n_items=100, trails=3)
+client.simulate(design, 3, decoder="shallow")
+qgt.sweep(trials="many")
+"""
+
+
+@pytest.mark.slow
+def test_mypy_checks_the_options_of_a_users_calls():
+    Path("calls.py").write_text(TYPED_CALLS)
+    run = subprocess.run([sys.executable, "-m", "mypy", "calls.py"], capture_output=True, text=True)
+    lines = {line.split(":")[1] for line in run.stdout.splitlines() if ": error:" in line}
+    assert lines == {"6", "7", "8", "9"}, run.stdout
+
+
+def test_no_two_modules_share_a_name():
+    root = Path(qgt.__file__).parent
+    paths = [*root.glob("*/**/*.py"), *root.glob("*.py"), *root.glob("_worker/*.py")]
+    names = [path.stem.strip("_") for path in set(paths) if not path.stem.startswith("__")]
+    assert len(names) > 50
+    assert sorted(name for name in names if names.count(name) > 1) == []
