@@ -11,8 +11,10 @@ import bench_deep
 import bench_engine
 import bench_files
 import bench_jobs
+import bench_noise
 import bench_peers
 import bench_plan
+import bench_pools
 
 import qgt
 
@@ -20,6 +22,9 @@ SUITES = {
     "engine": bench_engine.run,
     "peers": bench_peers.run,
     "deep": bench_deep.run,
+    "pools": bench_pools.exactness,
+    "pools-speed": bench_pools.speed,
+    "noise": bench_noise.run,
     "plan": bench_plan.run,
     "jobs": bench_jobs.run,
     "files": bench_files.run,

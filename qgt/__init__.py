@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from qgt._design.answer import Decoded
     from qgt._design.counter import Counter
     from qgt._design.design import Design
+    from qgt._design.noise import Noise
     from qgt._design.target import Target
     from qgt._files.counts import read_counts
     from qgt._files.items import read_items, read_names
@@ -61,6 +62,7 @@ _HOMES = {
     "JobCancelledError": "_jobs.errors",
     "JobError": "_jobs.errors",
     "JobStatus": "_jobs.job",
+    "Noise": "_design.noise",
     "Paper": "_studies.paper.figures",
     "Plan": "_studies.planner.plans",
     "Point": "_results.point",
@@ -97,6 +99,7 @@ __all__ = [
     "JobCancelledError",
     "JobError",
     "JobStatus",
+    "Noise",
     "Paper",
     "Plan",
     "Point",

@@ -8,11 +8,14 @@ from typing_extensions import disjoint_base
 __all__ = [
     "MAX_DEGREE",
     "MAX_ITEMS",
+    "MAX_ONES",
+    "MAX_POOLED",
     "MAX_T",
     "MAX_TESTS",
     "VERSION",
     "Bch",
     "Design",
+    "Pools",
     "Simulation",
     "backends",
     "greedy",
@@ -20,12 +23,15 @@ __all__ = [
 ]
 
 _Ints: TypeAlias = NDArray[np.int64]
+_Floats: TypeAlias = NDArray[np.float64]
 _Decoding: TypeAlias = tuple[str, int]
 _Trials: TypeAlias = tuple[int, int, int | None, int]
 _Report: TypeAlias = Callable[[dict[str, Any]], object] | None
 
 VERSION: str
 MAX_ITEMS: int
+MAX_POOLED: int
+MAX_ONES: int
 MAX_T: int
 MAX_DEGREE: int
 MAX_TESTS: int
@@ -37,6 +43,16 @@ class Design:
     def measure(self, items: NDArray[np.uint64]) -> _Ints: ...
     def update(self, counts: _Ints, items: Sequence[int], remove: bool) -> None: ...
     def decode(self, counts: _Ints, decoding: _Decoding, threads: int) -> list[dict[str, Any]]: ...
+    def read(self, items: NDArray[np.uint64], noise: object, seed: int) -> _Floats: ...
+    def check_readings(self, readings: _Floats, noise: object) -> None: ...
+    def infer(
+        self,
+        readings: _Floats,
+        noise: object,
+        n_defective: float | None,
+        decoding: _Decoding,
+        threads: int,
+    ) -> list[dict[str, Any]]: ...
     def columns(self, start: int, stop: int) -> tuple[_Ints, _Ints]: ...
     def pool(self, test: int) -> _Ints: ...
     def pool_sizes(self) -> _Ints: ...
@@ -69,6 +85,20 @@ class Bch(Design):
     def bin_sizes(self) -> _Ints: ...
 
 @final
+class Pools(Design):
+    @staticmethod
+    def balanced(
+        n_tests: int, degrees: Sequence[tuple[int, int]], seed: int, backend: str
+    ) -> Pools: ...
+    @staticmethod
+    def listed(n_items: int, lines: Sequence[str], backend: str) -> Pools: ...
+    @property
+    def n_ones(self) -> int: ...
+    def degree_counts(self) -> list[tuple[int, int]]: ...
+    def unpooled(self) -> _Ints: ...
+    def twins(self) -> list[list[int]]: ...
+
+@final
 class Simulation:
     def __new__(
         cls,
@@ -78,8 +108,10 @@ class Simulation:
         seed: int,
         decoding: _Decoding,
         new_graphs: bool,
+        noise: object,
     ) -> Simulation: ...
     def run(self, end_to_end: bool, trials: _Trials, report: _Report) -> dict[str, Any]: ...
+    def noise_seed(self, trial: int) -> int: ...
     def replay(self, trial: int) -> tuple[_Ints, int | None]: ...
 
 def backends() -> list[str]: ...

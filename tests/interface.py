@@ -32,14 +32,15 @@ def _arguments(name, function):
 
 def _members(name, kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for member in {*vars(kind), *fields}:
+    own = [base for base in kind.__mro__ if base.__module__.partition(".")[0] == "qgt"]
+    for member in {*(name for base in own for name in vars(base)), *fields}:
         if not member.startswith("_"):
             yield f"{name}.{member}"
             if callable(value := getattr(kind, member, None)):
                 yield from _arguments(f"{name}.{member}", value)
     for base in kind.__mro__[1:]:
         if base.__module__.partition(".")[0] in ("builtins", "qgt") and base is not object:
-            yield f"{name} is a {base.__name__}"
+            yield from () if base.__name__.startswith("_") else [f"{name} is a {base.__name__}"]
 
 
 def _python():

@@ -157,3 +157,45 @@ def test_arbitrary_counts_get_a_sound_answer(decoder):
         else:
             assert found.inconsistent_tests.size
     assert len(statuses) == 3
+
+
+@pytest.mark.filterwarnings("ignore:these items")
+def test_arbitrary_readings_and_noise_get_a_sound_answer():
+    rng, statuses = np.random.default_rng(0), set()
+    scales = {
+        "dropout": 1,
+        "amounts": 10,
+        "sd": 1e3,
+        "relative": 10,
+        "outliers": 1,
+        "saturation": 9,
+    }
+    for case in range(CASES):
+        n_items, n_tests = (int(2 ** rng.uniform(0, 7)) for _ in range(2))
+        matrix = rng.random((n_tests, n_items)) < rng.random()
+        matrix[0, 0] = True
+        design = [
+            qgt.Design.from_matrix(matrix),
+            qgt.Design(n_items << rng.choice([0, 50]), 1 + n_tests // 8, rng.integers(1, 4)),
+        ][case % 3 == 0]
+        noise = qgt.Noise(
+            **{
+                k: v * rng.random() ** rng.choice([1, 40])
+                for k, v in scales.items()
+                if rng.random() < 0.35
+            }
+        )
+        items = set(rng.integers(design.n_items, size=rng.choice([1, 3, 60])))
+        readings = design.measure(items, noise=noise, seed=case) * rng.choice([1, 1, 0, 3, 1e90])
+        readings[rng.random(design.n_tests) < rng.choice([0, 0.1, 1])] = np.nan
+        try:
+            found = design.decode(readings, noise=noise, effort=rng.choice([0, 2e7, 2e7]))
+        except ValueError:
+            continue
+        statuses.add(found.status)
+        assert all(0.001 <= chance <= 1 for chance in found.probabilities.values())
+        if found.status == "probable":
+            assert found.items.tolist() == [i for i, p in found.probabilities.items() if p > 0.5]
+        else:
+            assert (found.items.size, bool(found.notes)) == (0, True)
+    assert statuses == {"probable", "partial", "inconsistent"}

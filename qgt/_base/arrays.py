@@ -13,6 +13,7 @@ Ints: TypeAlias = NDArray[np.int64]
 
 # Past this a float no longer tells one whole number from the next.
 _EXACT_FLOATS = 2**53
+_MOST_ROWS = 2**27
 
 
 def as_array(name: str, values: object) -> NDArray[Any]:
@@ -62,3 +63,55 @@ def integers(name: str, values: object, high: int, place: str = "at index") -> I
         except (TypeError, ValueError) as error:
             raise type(error)(f"{error} {place} {index}") from None
     return np.require(array, np.int64, ["C", "A"])
+
+
+def reals(name: str, values: Any, place: str) -> NDArray[np.float64]:
+    """A contiguous vector of floats. What is `None`, NaN, pandas' NA or masked becomes NaN."""
+    if type(values).__name__ == "MaskedArray":
+        values = np.where(np.ma.getmaskarray(values), np.nan, np.ma.getdata(values))
+    array = as_array(name, values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, got shape {array.shape}")
+    if array.dtype.kind in "biuf" or not array.size:
+        return np.require(array, np.float64, ["C", "A"])
+    floats = np.full(len(array), np.nan)
+    for index, value in enumerate(array.tolist()):
+        if isinstance(value, numbers.Real | np.bool_):
+            try:
+                floats[index] = float(value)
+            except OverflowError:
+                floats[index] = -np.inf if value < 0 else np.inf
+        elif value is not None and type(value).__name__ != "NAType":
+            raise TypeError(f"{name} must be numbers, got {check.show(value)} {place} {index}")
+    return floats
+
+
+def ones_by_row(name: str, matrix: Any, row: str) -> tuple[int, list[NDArray[Any]]]:
+    """The width of a dense or sparse 0/1 matrix, and the columns of the ones in each row."""
+    from scipy import sparse
+
+    try:
+        dense = None if sparse.issparse(matrix) else np.asarray(matrix)
+        if dense is not None and dense.dtype.kind not in "biuf":
+            dense = dense.astype(float) if dense.dtype.kind != "c" else np.empty(0)
+        source: Any = matrix if dense is None else dense
+        fits = source.ndim == 2 and 0 not in source.shape
+    except (TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise ValueError(
+            f"{name} must be a matrix with a row for each {row} and a column for each item, "
+            f"got {check.show(matrix)}"
+        )
+    if source.shape[0] > _MOST_ROWS:
+        raise ValueError(f"{name} must have at most 2^27 rows, got {source.shape[0]:,}")
+    rows = sparse.csr_array(source.astype(float) if source.dtype == np.float16 else source).copy()
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    if (wrong := np.flatnonzero(rows.data != 1)).size:
+        index = np.searchsorted(rows.indptr, wrong[0], "right") - 1
+        raise ValueError(
+            f"{name} must hold only 0 and 1, got {rows.data[wrong[0]]:g} in row {index}, "
+            f"column {rows.indices[wrong[0]]}"
+        )
+    return int(rows.shape[1]), np.split(rows.indices, rows.indptr[1:-1])

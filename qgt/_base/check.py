@@ -99,6 +99,17 @@ def parse_number(text: str) -> int | float:
     raise ValueError(f"{show(text)} is not a number such as 65536, 2^16, 2**16 or 1e6")
 
 
+def parse_rate(text: str) -> int | float:
+    """Read a number, or a percentage.
+
+    >>> parse_rate("1e-3"), parse_rate("0.7%")
+    (0.001, 0.007)
+    """
+    if not (text := text.strip()).endswith("%"):
+        return parse_number(text)
+    return float(Decimal(str(parse_number(text[:-1]))) / 100)
+
+
 def several(name: str, values: Any) -> list[Any]:
     """A list of one or more values, from a collection or from a single one."""
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):

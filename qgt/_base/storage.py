@@ -12,7 +12,7 @@ import msgspec
 StrPath: TypeAlias = str | os.PathLike[str]
 _T = TypeVar("_T")
 
-RESULT_FORMAT = "qgt-result", 1
+RESULT_FORMAT = "qgt-result", 2
 
 
 @contextlib.contextmanager
@@ -62,23 +62,28 @@ def digest(value: object) -> str:
     return hashlib.sha256(msgspec.json.encode(value)).hexdigest()[:16]
 
 
+def check_version(version: object, latest: int) -> None:
+    if str(version) not in map(str, range(1, latest + 1)):
+        is_later = str(version).isdecimal() and str(version).strip("0")
+        raise ValueError(
+            f"it has format version {str(version)[:40]}, and this qgt reads versions 1 to {latest}"
+            + ("; upgrade qgt" if is_later else "")
+        )
+
+
 class _Header(msgspec.Struct):
     format: str = ""
     version: int = 0
 
 
-def from_json(text: str, shape: type[_T], format: str, version: int) -> _T:
+def from_json(text: str, shape: type[_T], format: str, latest: int) -> _T:
     """Decode a document of one format, refusing other formats and later versions by name."""
     try:
         header = msgspec.json.decode(text, type=_Header)
         if header.format != format:
             found = f", but a {header.format[:40]} file" if header.format else ""
             raise ValueError(f"it is not a {format} file{found}")
-        if header.version != version:
-            raise ValueError(
-                f"it has format version {header.version}, and this qgt reads version {version}"
-                + ("; upgrade qgt" if header.version > version else "")
-            )
+        check_version(header.version, latest)
         return msgspec.json.decode(text, type=shape)
     except (msgspec.MsgspecError, RecursionError) as error:
         raise ValueError(f"it is damaged, or not a {format} file: {error}") from None

@@ -1,6 +1,6 @@
 """Lays out text for people."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 Line: TypeAlias = tuple[str, str]
@@ -8,3 +8,18 @@ Line: TypeAlias = tuple[str, str]
 
 def table(lines: Iterable[Line]) -> str:
     return "\n".join(f"{label:<14}{text}" for label, text in lines)
+
+
+def some(values: Sequence[object], most: int, more: str = "") -> str:
+    """The first of a list, and how many others there are."""
+    rest = f" and {len(values) - most:,} more{more}" if len(values) > most else ""
+    return ", ".join(map(str, values[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "pool"), counted(1200, "pool")
+    ('1 pool', '1,200 pools')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

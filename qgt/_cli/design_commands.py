@@ -29,15 +29,17 @@ def plan(threads: int | None, as_json: bool, output: str | None, **settings: Any
 
 
 @click.command()
-@options.together(options.population, options.shape(required=True), options.seed)
+@options.together(options.population, options.shape, options.seed)
 @click.option("-o", "--output", metavar="DESIGN", required=True, help="Where to save it, as JSON.")
-def design(items: str, column: str | None, encoding: str | None, output: str, **shape: Any) -> None:
+def design(
+    items: str, column: str | None, encoding: str | None, output: str, seed: int, **shape: Any
+) -> None:
     """Make a design of your own choosing."""
     from qgt._base import words
     from qgt._design import description
 
     n_items, names = options.read_population(items, column, encoding)
-    made = qgt.Design(n_items, names=names, **shape)
+    made = options.make_design(n_items, names, seed, options.take_shape(shape))
     made.save(output)
     click.echo(words.table(description.design_lines(made)))
 

@@ -51,21 +51,42 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _degrees(multiple: bool) -> Decorator:
-    text = "The bins that an item joins: 2, or shares such as 2:0.9,9:0.1."
+    text = "The bins or pools that an item joins: 2, or shares such as 2:0.9,9:0.1."
     return click.option(
         "--degrees",
         "--degree",
         "degrees",
         **_parsed("DEGREES", check.parse_degrees),
         multiple=multiple,
-        help=text + (" Repeat it to compare." if multiple else " [default: 2, or 3 if t is 1]"),
+        help=text
+        + (" Repeat it to compare." if multiple else " [default: 2 bins, 3 if t is 1, or 6 pools]"),
     )
+
+
+def _parse_noise(text: str) -> object:
+    from qgt._design.noise import parse_noise
+
+    return parse_noise(text)
+
+
+def noise(multiple: bool = False) -> Decorator:
+    text = (
+        "Such as sd=0.2,relative=0.05, from dropout, amounts, sd, relative, saturation, outliers "
+        "and missing. Or exact, which allows only missing readings and a few miscounts."
+    )
+    settings = _parsed("NOISE", _parse_noise)
+    repeat = " Repeat it to compare." if multiple else ""
+    return click.option("--noise", **settings, multiple=multiple, help=text + repeat)
 
 
 _MODELS, _DECODERS = click.Choice(["bernoulli", "fixed"]), click.Choice(["peel", "deep"])
 _MODEL_HELP = "Is K the mean number of defectives (bernoulli, the default) or the exact one?"
 _model = click.option("--model", type=_MODELS, default="bernoulli", help=_MODEL_HELP)
-_decoder = click.option("--decoder", type=_DECODERS, default="peel", show_default=True)
+_scheme = click.option(
+    "--scheme",
+    type=click.Choice(["bch", "pools"]),
+    help="The paper's bins (the default), or plain pools.",
+)
 _defectives = number(
     "--defectives", "n_defective", required=True, help="The number K of defectives."
 )
@@ -94,12 +115,31 @@ population = together(
 )
 
 
-def shape(required: bool) -> Decorator:
-    return together(
-        number("--bins", "n_bins", required=required, help="The number of bins."),
-        number("--t", "-t", "t", required=required, help="How many defectives a bin can identify."),
-        _degrees(multiple=False),
-    )
+shape = together(
+    _scheme,
+    number("--tests", "n_tests", help="The number of plain pools."),
+    number("--bins", "n_bins", help="The number of bins."),
+    number("--t", "-t", "t", help="How many defectives a bin can identify."),
+    _degrees(multiple=False),
+)
+_SHAPE_FLAGS = {"n_tests": "--tests", "n_bins": "--bins", "t": "--t", "degrees": "--degrees"}
+
+
+def take_shape(options: dict[str, Any]) -> dict[str, Any]:
+    """Those of the options of `shape` that were given. All are taken out of `options`."""
+    return given({name: options.pop(name) for name in ("scheme", *_SHAPE_FLAGS)})
+
+
+def make_design(n_items: int, names: Any, seed: int, settings: dict[str, Any]) -> "Design":
+    from qgt._design.catalog import scheme_named
+    from qgt._design.design import Design
+
+    scheme = scheme_named(settings.pop("scheme", None))
+    if foreign := [_SHAPE_FLAGS[name] for name in settings if name not in scheme.settings]:
+        raise click.UsageError(f"{foreign[0]} does not go with --scheme {scheme.name}")
+    if missing := [_SHAPE_FLAGS[name] for name in scheme.required if name not in settings]:
+        raise click.UsageError(f"--scheme {scheme.name} needs {' and '.join(missing)}")
+    return Design._of(scheme.make(n_items, seed, **settings), names)
 
 
 _trials = together(
@@ -136,38 +176,48 @@ def read_population(items: str, column: str | None, encoding: str | None) -> tup
 simulate = together(
     click.argument("design_file", metavar="[DESIGN]", required=False),
     number("--items", "n_items", help="The number N of items, if there is no DESIGN file."),
-    shape(required=False),
+    shape,
     _defectives,
     _model,
-    _decoder,
+    click.option(
+        "--decoder", type=_DECODERS, help="[default: deep, but peel for bch without noise]"
+    ),
+    noise(),
     _trials,
 )
 
 
-def _design(path: str | None, flags: dict[str, Any]) -> "Design":
-    from qgt._design.design import Design
-
-    if path is not None and not flags:
-        return Design.load(path)
-    if path is not None or not {"n_items", "n_bins", "t"} <= flags.keys():
-        raise click.UsageError("give either a design file, or --items, --bins and --t")
-    return Design(seed=flags.pop("design_seed", 0), **flags)
-
-
 def simulate_work(design_file: str | None, **options: Any) -> "Simulate":
+    from qgt._design.design import Design
     from qgt._simulate.specs import simulation
     from qgt._studies.kinds import Simulate
 
-    flags = {
-        name: options.pop(name) for name in ("n_items", "n_bins", "t", "degrees", "design_seed")
-    }
-    return Simulate(simulation(_design(design_file, given(flags)), **given(options)))
+    settings, n_items, seed = (
+        take_shape(options),
+        options.pop("n_items"),
+        options.pop("design_seed"),
+    )
+    if design_file is not None and not settings and n_items is seed is None:
+        design = Design.load(design_file)
+    elif design_file is None and settings and n_items is not None:
+        design = make_design(n_items, None, seed or 0, settings)
+    else:
+        raise click.UsageError(
+            "give either a design file, or --items, --bins and --t, or --items, --scheme pools "
+            "and --tests"
+        )
+    return Simulate(simulation(design, **given(options)))
 
 
 sweep = together(
     click.argument("file", metavar="[FILE.toml]", required=False),
     numbers("--items", "n_items", help="A list is such as 40,50 or 40..100:10."),
     numbers("--defectives", "n_defective"),
+    click.option(
+        "--design", metavar="FILE", multiple=True, help="A whole design. Repeat it to compare."
+    ),
+    _scheme,
+    numbers("--tests", "n_tests"),
     numbers("--bins", "n_bins"),
     numbers("--t", "-t", "t"),
     _degrees(multiple=True),
@@ -177,6 +227,7 @@ sweep = together(
         **_parsed("LIST", lambda text: text.split(",")),
         help="peel, deep or peel,deep.",
     ),
+    noise(multiple=True),
     _trials,
 )
 
@@ -210,7 +261,7 @@ plan = together(
     ),
     number("--miss-rate", help="Instead, the share of defectives that may be missed."),
     _model,
-    _decoder,
+    click.option("--decoder", type=_DECODERS, default="peel", show_default=True),
     seed,
     number("--budget", help="Roughly the most seconds of one core to spend."),
 )

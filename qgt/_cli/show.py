@@ -58,7 +58,7 @@ def json(value: object) -> None:
 def _text(report: "Report") -> str:
     from qgt._base import words
     from qgt._design import description
-    from qgt._design.catalog import USUAL_SCHEME
+    from qgt._design.catalog import scheme_named
     from qgt._simulate.stats import rate_lines
     from qgt._studies import kinds
 
@@ -74,14 +74,18 @@ def _text(report: "Report") -> str:
             lines = [
                 ("design", description.short_design(Design._of(spec.graph))),
                 ("setting", setting),
+                *([("noise", str(spec.noise))] if spec.noise else []),
             ]
             return words.table(lines + rate_lines(report.result))
         case kinds.Sweep():
-            rows, size = report.rows(), USUAL_SCHEME.size_setting
-            shape = [name for name in USUAL_SCHEME.settings if name != size]
-            axes = ["n_items", "model", "decoder", "n_defective", *shape]
-            varied = [name for name in axes if len({row[name] for row in rows}) > 1]
-            return columns(rows, [*varied, size, "n_tests", *rates])
+            rows = report.rows()
+            schemes = dict.fromkeys(scheme_named(row.get("scheme")) for row in rows)
+            sizes = dict.fromkeys([*(scheme.size_setting for scheme in schemes), "n_tests"])
+            shape = {name: None for each in schemes for name in each.settings if name not in sizes}
+            axes = ["scheme", "n_items", "model", "decoder", "noise", "n_defective", *shape]
+            varied = [name for name in axes if len({row.get(name) for row in rows}) > 1]
+            accused = ["accused"] if any("accused" in row for row in rows) else []
+            return columns(rows, [*varied, *sizes, *rates, *accused])
         case kinds.Optimize():
             return columns(
                 report.rows(),

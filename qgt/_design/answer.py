@@ -3,10 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from qgt._base.arrays import Ints
 from qgt._base.export import public
 from qgt._design import naming
 from qgt._design.naming import Names
+
+
+def _no_items() -> Ints:
+    return np.empty(0, np.int64)
 
 
 @public
@@ -14,35 +20,56 @@ from qgt._design.naming import Names
 class Decoded:
     """The answer of `Design.decode`. Every array is sorted."""
 
-    status: Literal["complete", "partial", "inconsistent"]
+    status: Literal["complete", "partial", "inconsistent", "probable"]
     """`"complete"`: measuring `items` again gives exactly the counts. `"partial"`: decoding
     stalled, and if the counts are right every listed item is defective. `"inconsistent"`: no set
-    of items gives these counts."""
+    of items gives these counts.
+
+    With noise it is `"probable"`, and `items` are those more likely defective than not. If the
+    readings hold too many defectives to resolve it is `"partial"`, and if they do not fit the
+    noise it is `"inconsistent"`. Then no item is listed, and `notes` says why."""
     items: Ints
     """The items found. It is empty if the counts are inconsistent, as then nothing is certain."""
-    stage: Literal["peel", "open", "message_passing"]
+    stage: Literal["peel", "open", "message_passing", "search", "sampling"]
     """The last method that was needed or, short of a complete answer, tried."""
     likely: Ints
     """After a partial decode, further items that are probably defective. None is certain."""
     unresolved_bins: Ints
-    """The bins that still hold defectives."""
+    """The bins that still hold defectives. With plain pools, each test is a bin."""
     unresolved_loads: Ints
     """How many each of those bins holds."""
     inconsistent_bins: Ints
     """The bins that show the counts to be inconsistent."""
     inconsistent_tests: Ints
     """The tests in those bins that are worth repeating."""
-    _names: Names = field(repr=False)
-    _mean_degree: float = field(repr=False)
+    alternative: Ints | None = None
+    """A second set that gives the same counts as a complete answer, if one was found."""
+    probabilities: dict[int, float] = field(default_factory=dict)
+    """With noise, each item whose chance of being defective is above 0.001, with that chance."""
+    retest: Ints = field(default_factory=_no_items)
+    """The items in doubt, to test alone. With noise, those are all whose call has over 1% chance
+    of being wrong, and enough others that the rest hold under 0.05 wrong calls on average. Items
+    with no reading, and those in which `alternative` differs, are always here."""
+    suspect_tests: Ints = field(default_factory=_no_items)
+    """With noise, the readings that the answer does not explain."""
+    notes: tuple[str, ...] = ()
+    """What else should be known about this answer, as sentences."""
+    _names: Names
+    _mean_degree: float
+    _unique: bool
+    _n_unresolved: int | None = None
 
     @property
     def unique(self) -> bool:
         """Whether the answer is complete and proved to be the only set with these counts."""
-        return self.status == "complete" and self.stage != "message_passing"
+        return self._unique
 
     @property
     def n_unresolved(self) -> int:
-        """About how many defectives are left. It is exact if all items have one degree."""
+        """About how many defectives are left. Without noise, it is exact if all items have one
+        degree."""
+        if self._n_unresolved is not None:
+            return self._n_unresolved
         loads = self.unresolved_loads
         return max(round(int(loads.sum()) / self._mean_degree), int(loads.max(initial=0)))
 
@@ -53,9 +80,12 @@ class Decoded:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_directory" in state:  # From version 0.1.0.
-            state["_names"] = state.pop("_directory").names
+            names = state.pop("_directory").names
+            unique = state["status"] == "complete" and state["stage"] != "message_passing"
+            state = vars(Decoded(**state, _names=names, _unique=unique))
         vars(self).update(state)
 
     def __repr__(self) -> str:
-        left = f", n_unresolved={self.n_unresolved}" if self.status == "partial" else ""
-        return f"Decoded(status={self.status!r}, items={self.items}, stage={self.stage!r}{left})"
+        more = f", n_unresolved={self.n_unresolved}" if self.status == "partial" else ""
+        more += f", retest={self.retest}" if self.retest.size else ""
+        return f"Decoded(status={self.status!r}, items={self.items}, stage={self.stage!r}{more})"

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from qgt import _core
 from qgt._base import arrays, check, machine
 from qgt._base.arrays import Ints
@@ -162,24 +160,8 @@ def computed(n_items: int, n_bins: int, t: int, degrees: Degrees | None, seed: i
 
 
 def explicit(adjacency: Any, t: int, labels: object) -> Explicit:
-    from scipy import sparse
-
-    try:
-        source: Any = adjacency if sparse.issparse(adjacency) else np.array(adjacency, float)
-        matrix = sparse.csr_array(source)
-    except (TypeError, ValueError):
-        matrix = None
-    if matrix is None or matrix.ndim != 2 or 0 in matrix.shape:
-        raise ValueError(
-            "adjacency must be a matrix with a row for each bin and a column for each item, "
-            f"got {check.show(adjacency)}"
-        )
-    matrix = matrix.copy()
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if (wrong := matrix.data[matrix.data != 1]).size:
-        raise ValueError(f"adjacency must hold only 0 and 1, got {wrong[0]:g}")
-    bins = tuple(tuple(items.tolist()) for items in np.split(matrix.indices, matrix.indptr[1:-1]))
+    n_items, rows = arrays.ones_by_row("adjacency", adjacency, "bin")
+    bins = tuple(tuple(items.tolist()) for items in rows)
     given = range(1, max(map(len, bins)) + 1) if labels is None else labels
     checked = (check.integer("labels", x, 1, 2**64 - 1) for x in arrays.as_array("labels", given))
-    return Explicit(int(matrix.shape[1]), check_t(t), bins, tuple(checked))
+    return Explicit(n_items, check_t(t), bins, tuple(checked))

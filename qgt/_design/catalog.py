@@ -2,11 +2,18 @@
 
 from typing import TypeAlias
 
-from qgt._design import bch
+from qgt._base import check
+from qgt._design import bch, pools
 from qgt._design.scheme import Scheme
 
-SCHEMES: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (bch.Bch,)}
+SCHEMES: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (bch.Bch, pools.Pools)}
 USUAL_SCHEME = bch.Bch
+"""That of a command, a sweep or a row of results that names none."""
 
-AnyRecipe: TypeAlias = bch.Computed | bch.Explicit
+AnyRecipe: TypeAlias = bch.Computed | bch.Explicit | pools.Balanced | pools.Listed
 """What a file or a job may hold. The tag of each class tells them apart."""
+
+
+def scheme_named(name: object) -> type[Scheme]:
+    """`None`, or an empty cell, is the usual one."""
+    return SCHEMES[check.choice("scheme", name or USUAL_SCHEME.name, list(SCHEMES))]

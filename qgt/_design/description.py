@@ -16,6 +16,7 @@ def design_lines(design: Design) -> list[Line]:
         ("largest pool", f"{design.largest_pool:,} items"),
         ("each item", f"goes into about {design.tests_per_item:,.0f} tests"),
     ]
+    lines += [("warning", sentence) for sentence in design._blind_spots()]
     if target := design.planned_for:
         how_many = "exactly" if target.model == "fixed" else "on average"
         lines.append(

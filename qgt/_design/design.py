@@ -2,38 +2,45 @@
 
 import functools
 import os
+import re
+import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, cast, overload
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qgt import _core
-from qgt._base import arrays, check, machine, storage
+from qgt._base import arrays, check, machine, storage, words
 from qgt._base.arrays import Ints
 from qgt._base.check import Whole
 from qgt._base.export import public
-from qgt._design import bch, naming, records
+from qgt._design import bch, naming, pools, records
 from qgt._design.answer import Decoded
 from qgt._design.catalog import AnyRecipe
-from qgt._design.decoders import Decoder, decoding
+from qgt._design.decoders import Decoder, Decoding, decoding
 from qgt._design.degree_shares import Degrees
+from qgt._design.noise import Noise, check_noise
 from qgt._design.records import DesignFile
-from qgt._design.scheme import Recipe
+from qgt._design.scheme import Recipe, Scheme
 from qgt._design.target import Target
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Items: TypeAlias = Iterable[int | np.integer[Any] | str]
+Readings: TypeAlias = ArrayLike | Sequence[float | None]
 
-_MAX_ENTRIES = 2**27
+_S = TypeVar("_S", bound=Scheme)
 
 
 @public
 class Design:
     """A fixed list of tests, each of which counts the defectives in a pool of items.
+
+    The constructor makes the scheme of Karimi et al. For pools that a laboratory can make, see
+    `Design.pools` and `Design.from_matrix`.
 
     Items join bins at random, and each bin has tests enough to identify up to `t` defectives.
     The graph is computed from `seed` and never stored, so any design is made at once.
@@ -66,28 +73,42 @@ class Design:
         *,
         names: Iterable[str] | Literal["ipv4"] | None = None,
     ) -> None:
-        self._adopt(bch.computed(n_items, n_bins, t, degrees, seed), names, None)
+        self._adopt(bch.computed(n_items, n_bins, t, degrees, seed), names)
 
-    def _adopt(self, recipe: Recipe, names: Iterable[str] | None, target: Target | None) -> None:
+    def _adopt(
+        self,
+        recipe: Recipe,
+        names: Iterable[str] | None = None,
+        target: Target | None = None,
+        test_names: Iterable[str] | None = None,
+    ) -> None:
         self._scheme, self._target = recipe.build(), target
         self._directory = naming.Directory(naming.check_names(names, self.n_items))
+        self._test_names = None
+        if test_names is not None:
+            self._test_names = naming.check_list(test_names, self.n_tests, "test_names", "tests")
 
     @classmethod
     def _of(
-        cls, recipe: Recipe, names: Iterable[str] | None = None, target: Target | None = None
+        cls,
+        recipe: Recipe,
+        names: Iterable[str] | None = None,
+        target: Target | None = None,
+        test_names: Iterable[str] | None = None,
     ) -> Self:
         design = cls.__new__(cls)
-        design._adopt(recipe, names, target)
+        design._adopt(recipe, names, target, test_names)
         return design
 
-    def __getstate__(self) -> tuple[Any, naming.Names, Target | None]:
-        return msgspec.to_builtins(self._recipe), self._directory.names, self._target
+    def __getstate__(self) -> tuple[Any, ...]:
+        recipe = msgspec.to_builtins(self._recipe)
+        return recipe, self._directory.names, self._target, self._test_names
 
-    def __setstate__(self, state: tuple[Any, naming.Names, Target | None]) -> None:
-        recipe, names, target = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        recipe, *rest = state
         if not isinstance(recipe, Recipe):  # Version 0.1.0 pickled the object itself.
             recipe = msgspec.convert(recipe, AnyRecipe)
-        self._adopt(recipe, names, target)
+        self._adopt(recipe, *rest)
 
     @property
     def _recipe(self) -> AnyRecipe:
@@ -97,10 +118,11 @@ class Design:
     def _core(self) -> _core.Design:
         return self._scheme.core
 
-    def _bch(self, attribute: str) -> bch.Bch:
-        if not isinstance(self._scheme, bch.Bch):
+    def _only(self, scheme: type[_S], attribute: str) -> _S:
+        if not isinstance(self._scheme, scheme):
             raise AttributeError(
-                f"only the scheme 'bch' has {attribute}, and this design's is {self._scheme.name!r}"
+                f"only the scheme {scheme.name!r} has {attribute}, and this design's scheme is "
+                f"{self.scheme!r}"
             )
         return self._scheme
 
@@ -120,6 +142,78 @@ class Design:
         """
         return cls._of(bch.explicit(adjacency, t, labels))
 
+    @classmethod
+    def pools(
+        cls,
+        n_items: int,
+        n_tests: int,
+        degrees: Degrees | None = None,
+        seed: int = 0,
+        names: Iterable[str] | None = None,
+        test_names: Iterable[str] | None = None,
+    ) -> Self:
+        """Plain pools, in which each item goes into a few tests.
+
+        The pools differ in size by at most one, none is empty or repeated, and as few items as
+        the search can manage share two of them.
+
+        Args:
+            n_items: The size of the population, up to 2^24.
+            n_tests: The number of pools.
+            degrees: How many pools an item goes into: one number, or the share of items for each
+                number. By default 6, or a third of the tests if that is fewer.
+            seed: Chooses the pools. The same arguments give the same pools for ever.
+            names: A name for each item.
+            test_names: A name for each test.
+
+        >>> design = Design.pools(n_items=384, n_tests=48, degrees=6)
+        >>> design.largest_pool, design.decode(design.measure([3, 70, 200])).items.tolist()
+        (48, [3, 70, 200])
+        """
+        return cls._of(pools.balanced(n_items, n_tests, degrees, seed), names, None, test_names)
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        names: Iterable[str] | None = None,
+        test_names: Iterable[str] | None = None,
+    ) -> Self:
+        """Plain pools of your own. It warns of items that are in no pool or cannot be told apart.
+
+        Args:
+            matrix: 0 and 1, with a row for each test and a column for each item. It may be dense,
+                sparse or a DataFrame, whose labels are the default names.
+            names: A name for each item.
+            test_names: A name for each test.
+
+        >>> Design.from_matrix([[1, 1, 0], [0, 1, 1]]).measure([1, 2]).tolist()
+        [1, 2]
+        """
+        recipe = pools.listed(*arrays.ones_by_row("matrix", matrix, "test"))
+        if names is None:
+            names = naming.of_axis(getattr(matrix, "columns", None))
+        if test_names is None and hasattr(matrix, "columns"):
+            test_names = naming.of_axis(getattr(matrix, "index", None))
+        design = cls._of(recipe, names, None, test_names)
+        for sentence in design._blind_spots():
+            warnings.warn(sentence, stacklevel=2)
+        return design
+
+    def _blind_spots(self) -> list[str]:
+        unpooled, twins = self._scheme.blind_spots() or ([], [])
+        sentences = []
+        if len(unpooled):
+            listed = words.some(self.names_of(unpooled), 10)
+            sentences.append(f"these items are in no pool, so no test can clear them: {listed}")
+        if twins:
+            groups = [f"({words.some(self.names_of(group), 5)})" for group in twins]
+            sentences.append(
+                "these items are in just the same pools, so no test can tell them apart: "
+                + words.some(groups, 10)
+            )
+        return sentences
+
     def with_names(self, names: Iterable[str] | Literal["ipv4"] | None) -> Self:
         """The same tests, with other names for the items.
 
@@ -127,7 +221,12 @@ class Design:
         >>> design.decode(design.measure(["1E5"])).names
         ['1E5']
         """
-        return self._of(self._recipe, names, self._target)
+        return self._of(self._recipe, names, self._target, self._test_names)
+
+    @property
+    def scheme(self) -> str:
+        """`"bch"` or `"pools"`."""
+        return self._scheme.name
 
     @property
     def n_items(self) -> int:
@@ -137,46 +236,46 @@ class Design:
     @property
     def n_bins(self) -> int:
         """The number M of bins."""
-        return self._bch("n_bins").core.n_bins
+        return self._only(bch.Bch, "n_bins").core.n_bins
 
     @property
     def t(self) -> int:
         """How many defectives a bin can identify."""
-        return self._bch("t").recipe.t
+        return self._only(bch.Bch, "t").recipe.t
 
     @property
     def seed(self) -> int | None:
-        """The seed of the graph, or `None` for an explicit one."""
+        """The seed of the graph, or `None` for a graph or a matrix of your own."""
         return self._scheme.seed
 
     @property
     def n_slots(self) -> int:
         """The number r of places in a bin. A few may be empty."""
-        return self._bch("n_slots").core.n_slots
+        return self._only(bch.Bch, "n_slots").core.n_slots
 
     @property
     def field_bits(self) -> int:
         """The width b of the field GF(2^b)."""
-        return self._bch("field_bits").core.field_bits
+        return self._only(bch.Bch, "field_bits").core.field_bits
 
     @property
     def field_polynomial(self) -> int:
         """The polynomial that defines the field: bit i is the coefficient of x^i."""
-        return self._bch("field_polynomial").core.field_polynomial
+        return self._only(bch.Bch, "field_polynomial").core.field_polynomial
 
     @property
     def n_tests(self) -> int:
-        """The number of tests, M (t b + 1)."""
+        """The number of tests. In the scheme `"bch"` it is M (t b + 1)."""
         return self._core.n_tests
 
     @property
     def degrees(self) -> dict[int, float]:
-        """The share of items in each number of bins, after rounding to whole blocks of M."""
+        """The share of items in each number of bins, or of plain pools, after rounding."""
         return self._scheme.degrees()
 
     @functools.cached_property
     def mean_degree(self) -> float:
-        """The mean number of bins that an item joins."""
+        """The mean number of bins, or of plain pools, that an item joins."""
         return sum(degree * count for degree, count in self._scheme.degree_counts()) / self.n_items
 
     @functools.cached_property
@@ -186,13 +285,28 @@ class Design:
 
     @property
     def tests_per_item(self) -> float:
-        """About how many tests an item goes into: in each of its bins, one and half the rest."""
+        """About how many tests an item goes into."""
         return self.mean_degree * self._scheme.tests_per_degree()
 
     @property
     def names(self) -> Sequence[str] | Literal["ipv4"] | None:
         """The name of each item, `"ipv4"`, or `None`."""
         return self._directory.names
+
+    @property
+    def test_names(self) -> Sequence[str] | None:
+        """The name of each test, or `None`."""
+        return self._test_names
+
+    @property
+    def unpooled_items(self) -> Ints:
+        """The items that are in no test. Only the scheme `"pools"` has this."""
+        return self._only(pools.Pools, "unpooled_items").blind_spots()[0]
+
+    @property
+    def indistinguishable_items(self) -> list[list[int]]:
+        """The groups of items that are in just the same tests. Only `"pools"` has this."""
+        return self._only(pools.Pools, "indistinguishable_items").blind_spots()[1]
 
     @property
     def planned_for(self) -> Target | None:
@@ -202,7 +316,8 @@ class Design:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Sixteen hexadecimal digits that identify the tests and the names."""
-        return storage.digest([*self._scheme.identity(), self.names])
+        tests = [] if self._test_names is None else [self._test_names]
+        return storage.digest([*self._scheme.identity(), self.names, *tests])
 
     def _items(self, items: Items) -> Ints:
         array = arrays.as_array("items", items)
@@ -214,7 +329,12 @@ class Design:
         return arrays.integers("items", array, self.n_items - 1)
 
     def _counts(self, counts: ArrayLike) -> Ints:
-        vector = arrays.integers("counts", counts, _core.MAX_TESTS, "for test")
+        try:
+            vector = arrays.integers("counts", counts, _core.MAX_TESTS, "for test")
+        except (TypeError, ValueError) as error:
+            if not re.search(r"whole number, got (nan|None|-?\d+\.)|masked", str(error)):
+                raise
+            raise type(error)(f"{error}; for noisy or missing readings, give noise=") from None
         if len(vector) != self.n_tests:
             raise ValueError(
                 f"counts must have one entry for each of the {self.n_tests} tests, "
@@ -222,42 +342,72 @@ class Design:
             )
         return vector
 
+    def _readings(self, readings: Any, noise: Noise | None) -> NDArray[Any]:
+        if noise is None:
+            return self._counts(readings)
+        vector = arrays.reals("readings", readings, "for test")
+        self._core.check_readings(vector, check_noise(noise))
+        return vector
+
     def names_of(self, items: Items) -> list[str]:
         """The names of some items, or their numbers as text if the design has no names."""
         return [naming.name_of(self._directory.names, item) for item in self._items(items).tolist()]
 
-    def measure(self, items: Items) -> Ints:
+    @overload
+    def measure(self, items: Items, *, noise: None = None, seed: int = 0) -> Ints: ...
+    @overload
+    def measure(self, items: Items, *, noise: Noise, seed: int = 0) -> NDArray[np.float64]: ...
+    def measure(self, items: Items, *, noise: Noise | None = None, seed: int = 0) -> NDArray[Any]:
         """How many of `items`, given by number or by name, each test holds.
 
-        The counts of disjoint sets add.
+        The counts of disjoint sets add. With `noise`, the result is what each test would read, as
+        floats, and `seed` chooses the faults.
         """
-        return self._core.measure(self._items(items).view(np.uint64))
+        numbers = self._items(items).view(np.uint64)
+        if noise is None:
+            return self._core.measure(numbers)
+        return self._core.read(numbers, check_noise(noise), check.seed(seed))
 
     def decode(
         self,
-        counts: ArrayLike,
+        counts: Readings,
         decoder: Decoder = "deep",
         *,
+        noise: Noise | None = None,
+        n_defective: float | None = None,
         effort: Whole | None = None,
         threads: int | None = None,
     ) -> Decoded:
-        """The defective items behind one count for each test.
+        """The defective items behind one count, or one noisy reading, for each test.
 
         Args:
             counts: The results of the tests, in order.
-            decoder: `"peel"` is the paper's. `"deep"` peels first and, if that stalls, goes on
-                with the whole counts.
+            decoder: `"peel"` takes only quick and certain steps, as the paper's does. `"deep"`
+                peels first and, if that stalls, goes on with the whole counts.
+            noise: How far the readings may be from the counts. With any noise, NaN or `None` is
+                a missing reading, and the answer has probabilities.
+            n_defective: With noise, how many defectives were expected before the tests. By
+                default it is inferred from the readings.
             effort: A bound on the deep decoder's work, in operations of roughly a nanosecond;
                 by default 4e9. Its memory stays below `effort / 16` bytes.
             threads: By default, all cores. The answer does not depend on it.
+
+        >>> import qgt
+        >>> design, noise = Design.pools(384, 48, 6), qgt.Noise(sd=0.2, outliers=0.01)
+        >>> found = design.decode(design.measure([3, 70], noise=noise, seed=1), noise=noise)
+        >>> found.status, found.items.tolist(), found.retest.tolist()
+        ('probable', [3, 70], [])
         """
-        return self._decode(self._counts(counts), decoder, effort, threads)[0]
+        vector = self._readings(counts, noise)
+        return self._decode(vector, decoding(decoder, effort), noise, n_defective, threads)[0]
 
     def decode_many(
         self,
-        counts: Iterable[ArrayLike],
+        counts: Iterable[Readings],
         decoder: Decoder = "deep",
         *,
+        noise: Noise | None = None,
+        n_defective: float | None = None,
         effort: Whole | None = None,
         threads: int | None = None,
     ) -> list[Decoded]:
@@ -268,18 +418,30 @@ class Design:
         >>> [answer.items.tolist() for answer in answers]
         [[5], [6, 7]]
         """
-        vectors = [np.empty(0, np.int64)]
+        vectors = [np.empty(0, np.int64 if noise is None else np.float64)]
         for index, row in enumerate(counts):
             try:
-                vectors.append(self._counts(row))
+                vectors.append(self._readings(row, noise))
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {index}: {error}") from None
-        return self._decode(np.concatenate(vectors), decoder, effort, threads)
+        chosen = decoding(decoder, effort)
+        return self._decode(np.concatenate(vectors), chosen, noise, n_defective, threads)
 
     def _decode(
-        self, counts: Ints, decoder: Decoder, effort: Whole | None, threads: int | None
+        self,
+        vectors: NDArray[Any],
+        chosen: Decoding,
+        noise: Noise | None,
+        n_defective: float | None,
+        threads: int | None,
     ) -> list[Decoded]:
-        answers = self._core.decode(counts, decoding(decoder, effort), machine.threads(threads))
+        threads = machine.threads(threads)
+        if n_defective is not None:
+            n_defective = check.real("n_defective", n_defective, 0, self.n_items + 1)
+        if noise is None:
+            answers = self._core.decode(vectors, chosen, threads)
+        else:
+            answers = self._core.infer(vectors, check_noise(noise), n_defective, chosen, threads)
         return [
             Decoded(**fields, _names=self._directory.names, _mean_degree=self.mean_degree)
             for fields in answers
@@ -311,7 +473,7 @@ class Design:
         True
         """
         entries = self.n_items * self.tests_per_item
-        if entries > _MAX_ENTRIES:
+        if entries > _core.MAX_ONES:
             raise ValueError(
                 f"matrix() is limited to 2^27 ones, and this design has about {entries:.3g}; "
                 "use tests_of(item) or pool(test)"
@@ -324,15 +486,17 @@ class Design:
 
     def _record(self) -> DesignFile:
         return DesignFile(
+            version=self._recipe.format_version,
             fingerprint=self.fingerprint,
             graph=self._recipe,
             planned_for=self._target,
             names=self._directory.names,
+            test_names=self._test_names or msgspec.UNSET,
         )
 
     @classmethod
     def _from_record(cls, record: DesignFile) -> Self:
-        design = cls._of(record.graph, record.names, record.planned_for)
+        design = cls._of(record.graph, record.names, record.planned_for, record.test_names or None)
         if design.fingerprint != record.fingerprint:
             raise ValueError("it is damaged or was edited: its fingerprint does not match")
         return design

@@ -49,18 +49,33 @@ def check_names(names: Iterable[str] | None, n_items: int) -> Names:
         if n_items != 2**32:
             raise ValueError(f"names='ipv4' needs n_items = 2^32, got {n_items}")
         return "ipv4"
+    return check_list(names, n_items, "names", "items", " or 'ipv4'")
+
+
+def check_list(
+    names: Iterable[str], count: int, argument: str, things: str, otherwise: str = ""
+) -> tuple[str, ...]:
+    """A distinct name for each of some things."""
     if isinstance(names, str | set | frozenset) or not isinstance(names, Iterable):
-        raise TypeError(f"names must be a list of strings or 'ipv4', got {check.show(names)}")
+        raise TypeError(f"{argument} must be a list of strings{otherwise}, got {check.show(names)}")
     listed = tuple(map(check_name, names))
-    if len(listed) != n_items:
+    if len(listed) != count:
         raise ValueError(
-            f"names must have one entry for each of {n_items} items, got {len(listed)}"
+            f"{argument} must have one entry for each of {count} {things}, got {len(listed)}"
         )
     seen: dict[str, int] = {}
     for item, name in enumerate(listed):
         if (first := seen.setdefault(key(name), item)) != item:
-            raise ValueError(f"names must differ, got {name!r} for items {first} and {item}")
+            raise ValueError(
+                f"{argument} must differ, got {name!r} for {things} {first} and {item}"
+            )
     return listed
+
+
+def of_axis(labels: Iterable[object] | None) -> list[str] | None:
+    """The labels along one side of a DataFrame as names, unless they just count from 0."""
+    names = [] if labels is None else list(map(str, labels))
+    return None if names == list(map(str, range(len(names)))) else names
 
 
 def name_of(names: Names, item: int) -> str:

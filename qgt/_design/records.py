@@ -1,4 +1,4 @@
-"""The design file, version 1."""
+"""The design file. Version 2 adds plain pools, and names for the tests."""
 
 import contextlib
 
@@ -9,16 +9,17 @@ from qgt._design.catalog import AnyRecipe
 from qgt._design.naming import Names
 from qgt._design.target import Target
 
-_FORMAT, _VERSION = "qgt-design", 1
+_FORMAT, _VERSION = "qgt-design", 2
 
 
 class DesignFile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     format: str = _FORMAT
-    version: int = _VERSION
+    version: int = 1
     fingerprint: str
     graph: AnyRecipe
     planned_for: Target | None = None
     names: Names = None
+    test_names: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET
 
 
 class _PlanResult(msgspec.Struct):

@@ -19,6 +19,9 @@ def check_n_items(n_items: object) -> int:
 class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What fixes the matrix of a design, in whole numbers, as files and jobs store it."""
 
+    format_version: ClassVar[int] = 1
+    """The first version of the design, result and ledger formats that can hold it."""
+
     n_items: int
 
     def build(self) -> "Scheme":
@@ -99,6 +102,10 @@ class Scheme(abc.ABC):
     @abc.abstractmethod
     def few_tests(self) -> int:
         """A guess that fits all but this many tests points to miscounts in those."""
+
+    def blind_spots(self) -> tuple[Ints, list[list[int]]] | None:
+        """The items in no pool, and the groups in just the same pools, if it can list them."""
+        return None
 
     @abc.abstractmethod
     def columns(self) -> dict[str, Any]:

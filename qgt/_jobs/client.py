@@ -11,8 +11,9 @@ from qgt._base.check import Whole
 from qgt._base.export import public
 from qgt._design.decoders import Decoder
 from qgt._design.design import Design
+from qgt._design.noise import Noise
 from qgt._design.target import Model
-from qgt._jobs import ledger, wire
+from qgt._jobs import wire
 from qgt._jobs.connection import Connection
 from qgt._jobs.job import Job, JobStatus, status_of
 from qgt._results.point import Point
@@ -51,7 +52,7 @@ class Client:
     def _submit(self, work: Work) -> Job[Any]:
         job_id = secrets.token_hex(6)
         fields: dict[str, str | int] = {
-            "version": ledger.VERSION,
+            "version": work.format_version,
             "stream": STREAM,
             "qgt_version": _core.VERSION,
             "kind": work.kind,
@@ -71,7 +72,8 @@ class Client:
         trials: Whole = DEFAULT_TRIALS,
         max_failures: Whole | None = None,
         seed: int = 0,
-        decoder: Decoder = "peel",
+        decoder: Decoder | None = None,
+        noise: Noise | None = None,
         end_to_end: bool = False,
         new_graphs: bool = False,
         effort: Whole | None = None,
@@ -86,6 +88,7 @@ class Client:
             max_failures=max_failures,
             seed=seed,
             decoder=decoder,
+            noise=noise,
             end_to_end=end_to_end,
             new_graphs=new_graphs,
             effort=effort,

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from qgt._jobs.address import Address
 from qgt._jobs.errors import UnknownJobError
 
-VERSION = 1
+# A job has the first version that can hold its spec. Version 2 adds plain pools and noise.
+VERSION = 2
 QUEUE, WAKE, ACTIVE, WORKERS = "qgt:steps", "qgt:wake", "qgt:active", "qgt:workers"
 ADVANCE = "advance"
 

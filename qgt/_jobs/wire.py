@@ -19,9 +19,9 @@ def encode(value: object) -> str:
 
 
 def check_version(version: str | None) -> None:
-    if version != str(VERSION):
+    if str(version) not in map(str, range(1, VERSION + 1)):
         raise JobError(
-            f"the job has format version {version}, and this qgt reads version {VERSION}; "
+            f"the job has format version {version}, and this qgt reads versions 1 to {VERSION}; "
             "upgrade qgt on every machine"
         )
 

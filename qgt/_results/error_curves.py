@@ -6,18 +6,20 @@ from typing import Literal, Protocol
 
 from qgt._base import check, storage
 from qgt._base.export import public
-from qgt._design.catalog import SCHEMES, USUAL_SCHEME
+from qgt._design.catalog import SCHEMES, scheme_named
 from qgt._results import drawing, saved, tidy
 from qgt._results.point import Point
 from qgt._results.tidy import Row
 
 _TRAITS = {
     "curve": "{}",
+    "scheme": "{}",
     "n_items": "N = {}",
     "n_defective": "K = {}",
     "model": "{}",
     **{name: label for scheme in SCHEMES.values() for name, label in scheme.settings.items()},
     "decoder": "{}",
+    "noise": "noise {}",
 }
 
 
@@ -44,12 +46,20 @@ def _trait(row: Row, name: str) -> str:
 
 def _group(rows: list[Row], x: str) -> tuple[dict[str, list[Row]], str]:
     """The curves by their labels, and a title with what they have in common."""
-    along = "n_defective" if x == "n_defective" else USUAL_SCHEME.size_setting
-    names = ["curve"] if "curve" in rows[0] else [name for name in _TRAITS if name != along]
+
+    def along(row: Row) -> str:
+        return x if x == "n_defective" else scheme_named(row.get("scheme")).size_setting
+
+    def applies(row: Row, name: str) -> bool:
+        own = scheme_named(row.get("scheme")).settings
+        is_foreign = name not in own and any(name in other.settings for other in SCHEMES.values())
+        return name != along(row) and not is_foreign
+
+    names = ["curve"] if "curve" in rows[0] else list(_TRAITS)
     profiles: list[dict[int | float, int | float]] = []
     traits = []
     for row in rows:
-        trait = {name: _trait(row, name) for name in names}
+        trait = {name: _trait(row, name) if applies(row, name) else "" for name in names}
         if trait.get("degrees"):
             shares = check.parse_degrees(str(row["degrees"]))
             alike = (
@@ -70,7 +80,7 @@ def _group(rows: list[Row], x: str) -> tuple[dict[str, list[Row]], str]:
     for row, trait in zip(rows, traits, strict=True):
         curves.setdefault(words(trait, True) or "measured", []).append(row)
     for curve in curves.values():
-        curve.sort(key=lambda row: float(row.get(along) or row[x]))
+        curve.sort(key=lambda row: float(row.get(along(row)) or row[x]))
     return curves, words(traits[0], False)
 
 

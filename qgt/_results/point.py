@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qgt._base.export import public
 from qgt._design.decoders import Decoder
 from qgt._design.design import Design
+from qgt._design.noise import Noise
 from qgt._design.target import Model
 from qgt._simulate.specs import Simulation
 from qgt._simulate.stats import Stats
@@ -22,6 +23,7 @@ class Point:
     stats: Stats
     complete: bool
     """Whether its stopping rule has been met."""
+    noise: Noise | None = None
 
 
 def point_of(spec: Simulation, stats: Stats) -> Point:
@@ -32,4 +34,5 @@ def point_of(spec: Simulation, stats: Stats) -> Point:
         decoder=spec.decoder,
         stats=stats,
         complete=spec.fraction(stats) == 1,
+        noise=spec.noise or None,
     )

@@ -1,4 +1,7 @@
-"""The result file, version 1: a result with its spec as JSON, or its tidy rows as CSV."""
+"""The result file: a result with its spec as JSON, or its tidy rows as CSV.
+
+Version 2 adds plain pools and noise.
+"""
 
 import os
 from pathlib import Path
@@ -8,7 +11,6 @@ import msgspec
 from qgt import _core
 from qgt._base import charsets, storage
 from qgt._files import table
-from qgt._results import tidy
 from qgt._results.tidy import Row
 from qgt._simulate.specs import STREAM
 
@@ -17,7 +19,7 @@ _FORMAT, _VERSION = storage.RESULT_FORMAT
 
 class ResultFile(msgspec.Struct, kw_only=True):
     format: str = _FORMAT
-    version: int = _VERSION
+    version: int = 1
     qgt_version: str = _core.VERSION
     stream: int = STREAM
     complete: bool
@@ -43,8 +45,8 @@ def load_rows(path: storage.StrPath) -> list[Row]:
         if data[:16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
             return parse(charsets.decode(data)[0]).rows
         rows = table.records(table.parse(data), "format_version")
-        if later := {row["format_version"] for row in rows} - {str(tidy.ROW_VERSION)}:
-            raise ValueError(f"it has format version {later.pop()!r}, and this qgt reads version 1")
+        for version in {row["format_version"] for row in rows}:
+            storage.check_version(version, _VERSION)
         return rows
     except ValueError as error:
         raise ValueError(f"cannot load the result {os.fspath(path)}: {error}") from None

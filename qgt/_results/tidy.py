@@ -16,11 +16,9 @@ from qgt._theory.profiles import Profile
 
 Row: TypeAlias = dict[str, Any]
 
-ROW_VERSION = 1
 
-
-def provenance() -> Row:
-    return {"stream": STREAM, "format_version": ROW_VERSION, "qgt_version": _core.VERSION}
+def provenance(version: int = 1) -> Row:
+    return {"stream": STREAM, "format_version": version, "qgt_version": _core.VERSION}
 
 
 def design_columns(design: Design) -> Row:
@@ -54,6 +52,7 @@ def point_row(point: Point) -> Row:
         "n_defective": point.n_defective,
         "model": point.model,
         "decoder": point.decoder,
+        **({"noise": str(point.noise), "accused": point.stats.accused} if point.noise else {}),
         **stats_columns(point.stats),
         "complete": point.complete,
     }
@@ -84,6 +83,7 @@ def stats_of(row: Mapping[str, Any]) -> Stats:
     totals: dict[str, Any] = {name: int(row[name]) for name in TOTALS}
     return Stats(
         **totals,
+        accused=int(row.get("accused") or 0),
         failed_trials=tuple(map(int, row["failed_trials"].split())),
         seed=int(row["seed"]),
         experiment=row["experiment"],

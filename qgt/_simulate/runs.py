@@ -1,6 +1,8 @@
 """`qgt.simulate` and `qgt.replay`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from qgt._base import check
 from qgt._base.arrays import Ints
@@ -8,6 +10,7 @@ from qgt._base.check import Whole
 from qgt._base.export import public
 from qgt._design.decoders import Decoder
 from qgt._design.design import Design
+from qgt._design.noise import Noise
 from qgt._design.target import Model
 from qgt._simulate.specs import DEFAULT_TRIALS, MAX_TRIALS, OnStats, simulation
 from qgt._simulate.stats import Stats
@@ -23,7 +26,8 @@ def simulate(
     max_failures: Whole | None = None,
     seed: int = 0,
     threads: int | None = None,
-    decoder: Decoder = "peel",
+    decoder: Decoder | None = None,
+    noise: Noise | None = None,
     end_to_end: bool = False,
     new_graphs: bool = False,
     effort: Whole | None = None,
@@ -42,7 +46,10 @@ def simulate(
         trials: The most trials to run.
         max_failures: End early, with the trial that brings the failures to this number.
         threads: By default, all cores.
-        decoder: `"peel"` or `"deep"`, as in `Design.decode`, which also explains `effort`.
+        decoder: `"peel"` or `"deep"`, as in `Design.decode`, which also explains `effort`. By
+            default `"deep"`, but `"peel"` for the scheme `"bch"` without noise.
+        noise: The faults of the tests. The decoder is told them, and `n_defective` as the number
+            to expect. A trial fails unless its `items` are exactly the defectives.
         end_to_end: Measure and decode every trial for real. Otherwise peeling runs on the loads
             of the bins alone, which is faster and has the same outcome, trial for trial.
         new_graphs: Give each trial a graph of its own, to measure the ensemble.
@@ -63,6 +70,7 @@ def simulate(
         max_failures=max_failures,
         seed=seed,
         decoder=decoder,
+        noise=noise,
         end_to_end=end_to_end,
         new_graphs=new_graphs,
         effort=effort,
@@ -71,14 +79,25 @@ def simulate(
     return spec.run(threads, progress)
 
 
-@public
-class Trial(NamedTuple):
-    """One trial of a simulation."""
-
+class _Setting(NamedTuple):
     design: Design
     """The design simulated or, with `new_graphs`, the trial's own."""
     items: Ints
     """The defective items, sorted."""
+
+
+@public
+class Trial(_Setting):
+    """One trial of a simulation: a pair of its `design` and its `items`."""
+
+    _faults: tuple[Noise, int] | None = None
+
+    @property
+    def readings(self) -> NDArray[Any]:
+        """What the decoder was given: the counts or, with noise, the trial's own readings."""
+        if self._faults is None:
+            return self.design.measure(self.items)
+        return self.design.measure(self.items, noise=self._faults[0], seed=self._faults[1])
 
 
 @public
@@ -90,8 +109,9 @@ def replay(
     model: Model = "bernoulli",
     seed: int = 0,
     new_graphs: bool = False,
+    noise: Noise | None = None,
 ) -> Trial:
-    """The defective set of one trial of the simulation that had these arguments.
+    """The defectives and the readings of one trial of the simulation that had these arguments.
 
     >>> import qgt
     >>> design = qgt.Design(n_items=2**16, n_bins=60, t=3, degrees=2)
@@ -100,8 +120,14 @@ def replay(
     >>> design.decode(design.measure(items), decoder="peel").status
     'partial'
     """
-    spec = simulation(design, n_defective, model=model, seed=seed, new_graphs=new_graphs)
-    items, graph_seed = spec.engine().replay(check.integer("trial", trial, 0, 2 * MAX_TRIALS))
+    spec = simulation(
+        design, n_defective, model=model, seed=seed, new_graphs=new_graphs, noise=noise
+    )
+    engine, trial = spec.engine(), check.integer("trial", trial, 0, 2 * MAX_TRIALS)
+    items, graph_seed = engine.replay(trial)
     if graph_seed is not None:
-        design = Design._of(spec.graph.reseeded(graph_seed), design.names)
-    return Trial(design, items)
+        design = Design._of(spec.graph.reseeded(graph_seed), design.names, None, design.test_names)
+    replayed = Trial(design, items)
+    if noise is not None:
+        replayed._faults = noise, engine.noise_seed(trial)
+    return replayed

@@ -12,6 +12,7 @@ from qgt._base.check import Whole
 from qgt._design.catalog import AnyRecipe
 from qgt._design.decoders import Decoder, Decoding, decoding
 from qgt._design.design import Design
+from qgt._design.noise import Noise, check_noise
 from qgt._design.target import MODELS, Model
 from qgt._simulate.stats import Stats
 
@@ -112,6 +113,12 @@ class Simulation(MonteCarlo, frozen=True, kw_only=True, tag="simulation"):
     stored_decoder: int | None = msgspec.field(default=None, name="effort")
     end_to_end: bool = False
     new_graphs: bool = False
+    noise: Noise | msgspec.UnsetType = msgspec.UNSET
+
+    @property
+    def format_version(self) -> int:
+        """The first version of the result and ledger formats that can hold it."""
+        return max(self.graph.format_version, 1 if self.noise is msgspec.UNSET else 2)
 
     @property
     def decoder(self) -> Decoder:
@@ -119,17 +126,27 @@ class Simulation(MonteCarlo, frozen=True, kw_only=True, tag="simulation"):
 
     def experiment(self) -> str:
         graph = self.graph.reseeded(0) if self.new_graphs else self.graph
-        return storage.digest(
-            [STREAM, graph, self.n_defective, self.model, self.stored_decoder, self.new_graphs]
-        )
+        setting = [
+            STREAM,
+            graph,
+            self.n_defective,
+            self.model,
+            self.stored_decoder,
+            self.new_graphs,
+        ]
+        return storage.digest([*setting, self.noise] if self.noise else setting)
 
     def trial_seconds(self) -> float:
-        return self.graph.trial_seconds(self.n_defective, self.decoder, self.end_to_end)
+        return self.graph.trial_seconds(
+            self.n_defective, self.decoder, self.end_to_end or bool(self.noise)
+        )
 
     def engine(self) -> _core.Simulation:
         chosen, fixed = _from_stored(self.stored_decoder), self.model == "fixed"
         design = self.graph.build().core
-        return _core.Simulation(design, self.n_defective, fixed, self.seed, chosen, self.new_graphs)
+        return _core.Simulation(
+            design, self.n_defective, fixed, self.seed, chosen, self.new_graphs, self.noise or None
+        )
 
     def _runner(self) -> Runner:
         return functools.partial(self.engine().run, self.end_to_end)
@@ -143,7 +160,8 @@ def simulation(
     trials: Whole = DEFAULT_TRIALS,
     max_failures: Whole | None = None,
     seed: int = 0,
-    decoder: Decoder = "peel",
+    decoder: Decoder | None = None,
+    noise: Noise | None = None,
     end_to_end: bool = False,
     new_graphs: bool = False,
     effort: Whole | None = None,
@@ -154,7 +172,8 @@ def simulation(
         raise TypeError(f"design must be a qgt.Design, got {check.show(design)}")
     if max_failures is not None:
         max_failures = check.integer("max_failures", max_failures, 1, MAX_TRIALS)
-    chosen = decoding(decoder, effort)
+    usual = design._scheme.usual_decoder if noise is None else "deep"
+    chosen = decoding(usual if decoder is None else decoder, effort)
     spec = Simulation(
         graph=design._recipe,
         n_defective=check.defectives(n_defective, design.n_items),
@@ -165,6 +184,7 @@ def simulation(
         stored_decoder=_to_stored(chosen),
         end_to_end=bool(end_to_end),
         new_graphs=bool(new_graphs),
+        noise=msgspec.UNSET if noise is None else check_noise(noise),
         first_trial=check.integer("first_trial", first_trial, 0, MAX_TRIALS),
     )
     spec.check()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Self
 
-from qgt._base import check
+from qgt._base import check, words
 from qgt._base.export import public
 from qgt._base.words import Line
 
@@ -49,11 +49,14 @@ class Stats:
     failures: int = 0
     """The trials whose answer was not exactly the defective set."""
     wrong: int = 0
-    """The trials whose answer was called complete and was not the defective set."""
+    """The trials whose answer was not the defective set, yet was called complete or, with
+    noise, probable with nothing to retest."""
     defectives: int = 0
     """The defectives of all trials."""
     missed: int = 0
     """The defectives that were not in their trial's answer."""
+    accused: int = field(default=0, repr=False)
+    """With noise, the healthy items that were in their trial's answer."""
     defectives_squared: int = field(default=0, repr=False)
     missed_squared: int = field(default=0, repr=False)
     missed_by_defectives: int = field(default=0, repr=False)
@@ -127,6 +130,7 @@ class Stats:
         return dataclasses.replace(
             self,
             **{name: getattr(self, name) + getattr(other, name) for name in TOTALS},
+            accused=self.accused + other.accused,
             failed_trials=tuple(failed[:_FAILED_TRIALS_KEPT]),
             seed=self.seed if one_seed else None,
         )
@@ -144,4 +148,5 @@ def rate_lines(stats: Stats) -> list[Line]:
         ("trials", f"{stats.trials:,}, of which {stats.failures:,} failed, {stats.wrong:,} wrong"),
         ("failure rate", rate(stats.failure_rate, stats.failure_interval())),
         ("miss rate", rate(stats.miss_rate, stats.miss_interval())),
+        *([("accused", words.counted(stats.accused, "healthy item"))] if stats.accused else []),
     ]

@@ -30,6 +30,11 @@ class BaseWork(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_fiel
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
 
+    @property
+    def format_version(self) -> int:
+        """The first version of the result and ledger formats that can hold it."""
+        return 1
+
     def check(self) -> None:
         """Refuse a spec that is past the limits, whoever wrote it."""
         raise NotImplementedError
@@ -52,6 +57,10 @@ class Simulate(BaseWork, frozen=True, tag="simulate"):
     result_type = Stats
     simulation: Simulation
 
+    @property
+    def format_version(self) -> int:
+        return self.simulation.format_version
+
     def check(self) -> None:
         self.simulation.check()
 
@@ -72,6 +81,10 @@ class Simulate(BaseWork, frozen=True, tag="simulate"):
 class Sweep(BaseWork, frozen=True, tag="sweep"):
     result_type = list[Point]
     points: tuple[Simulation, ...]
+
+    @property
+    def format_version(self) -> int:
+        return max((point.format_version for point in self.points), default=1)
 
     def check(self) -> None:
         check.integer("the number of points", len(self.points), 1, MAX_POINTS)

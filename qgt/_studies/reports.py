@@ -9,6 +9,7 @@ import msgspec
 from qgt import _core
 from qgt._base import charsets, storage
 from qgt._base.export import public
+from qgt._design.catalog import USUAL_SCHEME
 from qgt._design.design import Design
 from qgt._design.records import DesignFile
 from qgt._results import saved, tidy
@@ -42,11 +43,14 @@ class Report(NamedTuple):
     """The version that the work was submitted or run with."""
 
     def rows(self) -> list[Row]:
-        stamp = tidy.provenance() | {"qgt_version": self.qgt_version}
-        return [row | stamp for row in self.work.rows(self.result)]
+        version = self.work.format_version
+        stamp = tidy.provenance(version) | {"qgt_version": self.qgt_version}
+        scheme = {"scheme": USUAL_SCHEME.name} if version > 1 else {}
+        return [scheme | row | stamp for row in self.work.rows(self.result)]
 
     def to_json(self) -> bytes:
         file = saved.ResultFile(
+            version=self.work.format_version,
             qgt_version=self.qgt_version,
             complete=self.complete,
             spec=msgspec.Raw(encode(self.work)),

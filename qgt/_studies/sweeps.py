@@ -104,9 +104,10 @@ def sweep(
         threads: By default, all cores.
         progress: Called with the share done and a few words on the current step.
         settings: One value or a list for each of `n_items`, `n_defective`, `n_bins` and `t`, and
-            optionally `degrees`, `model` and `decoder`. One value for any of `trials`,
-            `max_failures`, `seed`, `effort`, `new_graphs` and `end_to_end`, as in `simulate`,
-            and for `design_seed`.
+            optionally `degrees`, `model`, `decoder` and `noise`. With `scheme="pools"`, `n_tests`
+            takes the place of `n_bins` and `t`. Or `design` gives whole designs or their files.
+            One value for any of `trials`, `max_failures`, `seed`, `effort`, `new_graphs` and
+            `end_to_end`, as in `simulate`, and for `design_seed`.
 
     >>> import qgt
     >>> points = qgt.sweep(n_items=2**16, n_defective=100, t=3, n_bins=[40, 50], trials=1000)

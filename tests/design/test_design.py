@@ -164,7 +164,7 @@ def test_a_design_survives_saving_pickling_and_copying(tmp_path):
     [
         ('"seed": 0', '"seed": 1', "fingerprint"),
         ('"b"', '"c"', "fingerprint"),
-        ('"version": 1', '"version": 2', "upgrade qgt"),
+        ('"version": 1', '"version": 99', "upgrade qgt"),
         ("qgt-design", "other", "not a qgt-design file"),
         ('"t": 1', '"t": "one"', "damaged"),
         ("}", "", "damaged"),

@@ -151,7 +151,7 @@ def test_the_commands(cluster):
 @pytest.mark.parametrize(
     ("field", "change", "cause"),
     [
-        ("version", lambda _: "2", "format version 2"),
+        ("version", lambda _: "99", "format version 99"),
         ("stream", lambda _: "9", "random stream 9"),
         ("spec", lambda spec: spec.replace('"t":3', '"t":5000'), "t must be from 1 to 1024"),
         ("spec", lambda spec: spec[:-9], "not valid"),
@@ -217,3 +217,19 @@ def test_a_broker_that_cannot_be_used_is_reported_without_its_password(cluster, 
     kill(cluster.server, signal.SIGSTOP)
     with pytest.raises(qgt.BrokerError, match="does not answer"):
         qgt.Client(cluster.url).simulate(DESIGN, 100)
+
+
+def test_a_noisy_sweep_of_pools_gives_the_totals_of_its_local_twin(cluster):
+    cluster.start_worker(2)
+    own = qgt.Design.from_matrix(qgt.Design.pools(60, 16, 3, seed=5).matrix())
+    grids = [{"scheme": "pools", "n_items": 60, "n_tests": [14, 20], "degrees": 3}, {"design": own}]
+    noises = [qgt.Noise(sd=0.3, outliers=0.02), qgt.Noise(amounts=1, relative=0.1, missing=0.02)]
+    settings = {"n_defective": 3, "noise": noises, "trials": 60, "max_failures": 8}
+    job = qgt.Client().sweep(grids, **settings)
+    points = qgt.sweep(grids, **settings)
+    assert job.result(120) == points
+    assert sum(point.stats.accused for point in points) > 0
+    # A worker of an older release must refuse it by its version, and still take what it can.
+    older = qgt.Client().simulate(qgt.Design(60, 5, 2), 3, trials=1)
+    versions = [cluster.redis.hget(f"qgt:job:{each.id}", "version") for each in (job, older)]
+    assert versions == ["2", "1"]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from support import QGT, cli, until
 
 import qgt
-from qgt._results import drawing, saved
+from qgt._results import drawing, error_curves, saved
 
 GRID = {"n_items": 2**16, "n_defective": 100, "t": 3, "n_bins": [42, 50, 200], "max_failures": 30}
 
@@ -92,3 +92,32 @@ def test_plots_show_intervals_and_upper_bounds():
     qgt.plot(points, "b.svg", x="n_bins")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert "upper 95% bound" in Path("b.svg").read_text()
+
+
+def test_a_sweep_of_several_schemes_and_noises_saves_resumes_and_plots():
+    noise = qgt.Noise(sd=0.4)
+    qgt.Design.from_matrix(qgt.Design.pools(40, 12, 3, seed=5).matrix()).save("own.json")
+    grids = [
+        {
+            "scheme": "pools",
+            "n_items": 40,
+            "n_tests": [10, 14],
+            "degrees": 3,
+            "noise": [None, noise],
+        },
+        {"n_items": 40, "n_bins": [2, 3], "t": 1, "degrees": 2},
+        {"design": "own.json", "noise": noise},
+    ]
+    qgt.sweep(grids, n_defective=3, trials=10, output="out.csv")
+    points = qgt.sweep(grids, n_defective=3, trials=20, output="out.csv")
+    for point in points:
+        assert point.stats == qgt.simulate(point.design, 3, noise=point.noise, trials=20)
+    assert [point.noise for point in points] == [None, None, noise, noise, None, None, noise]
+    assert [point.decoder for point in points] == [*["deep"] * 4, "peel", "peel", "deep"]
+    assert points[2].stats.accused > 0
+    rows = saved.load_rows("out.csv")
+    assert [row["scheme"] for row in rows] == [*["pools"] * 4, "bch", "bch", "pools"]
+    assert {row["format_version"] for row in rows} == {"2"}
+    assert [len(curve) for curve in error_curves._group(rows, "n_tests")[0].values()] == [2, 3, 2]
+    with pytest.raises(ValueError, match=r"sweep of the scheme 'pools'.*got 't'"):
+        qgt.sweep(scheme="pools", n_items=40, n_tests=10, t=2, n_defective=3)

@@ -1,6 +1,6 @@
 //! The choice of decoder, and its answer, which are the same for every scheme.
 
-use crate::{Error, Result};
+use crate::{Error, Result, Stop};
 
 /// Which decoder to use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,16 @@ impl Decoder {
     }
 }
 
+/// How to decode.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub decoder: Decoder,
+    pub threads: usize,
+    /// Whether only the status and the items are wanted, as in a simulation.
+    pub items_only: bool,
+    pub stop: &'a Stop,
+}
+
 /// How a decode ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -32,8 +42,10 @@ pub enum Status {
     Complete,
     /// It stalled. If the counts are right, every item listed is defective.
     Partial,
-    /// No set of items gives the counts.
+    /// No set of items gives the counts or, with noise, comes near the readings.
     Inconsistent,
+    /// With noise: the items listed are more likely defective than not.
+    Probable,
 }
 
 /// The methods of the deep decoder, from the cheapest.
@@ -43,12 +55,16 @@ pub enum Stage {
     Peel,
     /// Searching bins that hold more than t.
     Open,
-    /// Message passing. Of the three, only its answers are not proved to be the only ones.
+    /// Message passing.
     MessagePassing,
+    /// Exhaustive search for a second set.
+    Search,
+    /// Sampling from the posterior.
+    Sampling,
 }
 
 /// The answer to one vector of counts. All lists are in increasing order.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Decoded {
     /// How it ended.
     pub status: Status,
@@ -64,4 +80,40 @@ pub struct Decoded {
     pub bad_bins: Vec<u32>,
     /// The tests of those bins that show it.
     pub bad_tests: Vec<u32>,
+    /// Whether it is complete, and proved to be the only set with these counts.
+    pub unique: bool,
+    /// Another set with these counts, if one was found.
+    pub alternative: Option<Vec<u64>>,
+    /// About how many defectives are not listed, where `unresolved` does not say.
+    pub n_unresolved: Option<u64>,
+    /// With noise, the items that may be defective and their chances.
+    pub probabilities: Vec<(u64, f32)>,
+    /// The items in doubt.
+    pub retest: Vec<u64>,
+    /// The readings that the answer does not explain.
+    pub suspect_tests: Vec<u32>,
+    /// What else the user should know, as sentences.
+    pub notes: Vec<String>,
+}
+
+impl Decoded {
+    /// One with every list empty.
+    pub(crate) fn new(status: Status, stage: Stage) -> Self {
+        Self {
+            status,
+            stage,
+            items: Vec::new(),
+            likely: Vec::new(),
+            unresolved: Vec::new(),
+            bad_bins: Vec::new(),
+            bad_tests: Vec::new(),
+            unique: false,
+            alternative: None,
+            n_unresolved: None,
+            probabilities: Vec::new(),
+            retest: Vec::new(),
+            suspect_tests: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
 }

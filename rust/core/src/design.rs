@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::answer::{Decoded, Decoder};
+use crate::answer::{Decoded, Decoder, Request};
 use crate::cpu::Backend;
 use crate::error::require;
+use crate::noise::Noise;
 use crate::scheme::Scheme;
 use crate::{Error, MAX_TESTS, Result, Stop, threads};
 
@@ -77,7 +78,7 @@ impl Design {
                 "counts must be from 0 to 2^31 - 1, got {count} for test {test}"
             )));
         }
-        self.scheme.decode(counts, decoder, threads, stop)
+        self.scheme.decode(counts, Request { decoder, threads, items_only: false, stop })
     }
 
     /// [`decode`](Self::decode) for each of several vectors of counts, laid end to end.
@@ -88,10 +89,48 @@ impl Design {
         threads: usize,
         stop: &Stop,
     ) -> Result<Vec<Decoded>> {
-        let vectors: Vec<&[i64]> = counts.chunks(self.n_tests()).collect();
-        let each = if vectors.len() == 1 { threads } else { 1 };
-        threads::map(vectors.len(), threads, |index| {
-            self.decode(vectors[index], decoder, each, stop)
+        self.each_row(counts, threads, |row, threads| self.decode(row, decoder, threads, stop))
+    }
+
+    /// Shares the threads among the rows, or gives them all to the only one.
+    fn each_row<T: Sync>(
+        &self,
+        values: &[T],
+        threads: usize,
+        decode: impl Fn(&[T], usize) -> Result<Decoded> + Sync,
+    ) -> Result<Vec<Decoded>> {
+        let rows: Vec<&[T]> = values.chunks(self.n_tests()).collect();
+        let each = if rows.len() == 1 { threads } else { 1 };
+        threads::map(rows.len(), threads, |index| decode(rows[index], each))
+    }
+
+    /// What each test reads through noise, when `items` are defective.
+    pub fn read(&self, items: &[u64], noise: &Noise, seed: u64, stop: &Stop) -> Result<Vec<f64>> {
+        noise.read(&*self.scheme, &self.sorted(items)?, seed, stop)
+    }
+
+    /// Refuses readings that are not one for each test, or that this noise can never give.
+    pub fn check_readings(&self, readings: &[f64], noise: &Noise) -> Result<()> {
+        self.check_length(readings.len())?;
+        noise.check_readings(readings)
+    }
+
+    /// The probable items behind each of several vectors of readings, laid end to end. NaN is a
+    /// missing reading. Without `n_defective`, the number expected, that is inferred too.
+    pub fn infer(
+        &self,
+        readings: &[f64],
+        (noise, n_defective): (&Noise, Option<f64>),
+        decoder: Decoder,
+        threads: usize,
+        stop: &Stop,
+    ) -> Result<Vec<Decoded>> {
+        self.scheme.check_noise(noise, decoder)?;
+        require!(n_defective.is_none_or(|count| count > 0.0), "n_defective must be positive");
+        self.each_row(readings, threads, |row, threads| {
+            self.check_readings(row, noise)?;
+            let request = Request { decoder, threads, items_only: false, stop };
+            self.scheme.infer(row, noise, n_defective, request)
         })
     }
 

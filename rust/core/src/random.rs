@@ -19,6 +19,8 @@ pub(crate) enum Purpose {
     Permutation = 1,
     Offsets = 2,
     Trials = 3,
+    Pools = 4,
+    Noise = 5,
 }
 
 /// Random words addressed by index, so that any of them can be had at once and many in a vector.
@@ -43,5 +45,22 @@ impl Stream {
     #[inline(always)]
     pub(crate) fn word(self, index: u64) -> u64 {
         mix(self.start.wrapping_add(index.wrapping_mul(GAMMA)) ^ self.mask)
+    }
+
+    /// From 0 to `end` - 1. The bias is below `end` / 2^64.
+    #[inline(always)]
+    pub(crate) fn below(self, index: u64, end: usize) -> usize {
+        ((u128::from(self.word(index)) * end as u128) >> 64) as usize
+    }
+
+    /// Strictly between 0 and 1.
+    pub(crate) fn uniform(self, index: u64) -> f64 {
+        ((self.word(index) >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+    }
+
+    /// A standard Gaussian, from this word and the next, by Box and Muller's method.
+    pub(crate) fn normal(self, index: u64) -> f64 {
+        let radius = (-2.0 * libm::log(self.uniform(index))).sqrt();
+        radius * libm::cos(std::f64::consts::TAU * self.uniform(index + 1))
     }
 }

@@ -109,6 +109,11 @@ impl Population {
         kept
     }
 
+    /// The seed of a trial's noise. Its word is one that no trial's candidates reach.
+    pub(crate) fn noise_seed(&self, trial: u64) -> u64 {
+        self.stream.child(trial).word(u64::MAX)
+    }
+
     pub(crate) fn graph_seed(&self, trial: u64) -> u64 {
         self.stream.child(trial).word(1)
     }

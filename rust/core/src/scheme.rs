@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::answer::{Decoded, Decoder};
+use crate::answer::{Decoded, Decoder, Request};
+use crate::noise::Noise;
 use crate::sample::Sample;
 use crate::{Result, Stop};
 
@@ -25,12 +26,19 @@ pub(crate) trait Scheme: Send + Sync {
     fn measure(&self, items: &[u64], stop: &Stop) -> Result<Vec<i64>>;
 
     /// The items behind one count for each test. The counts are from 0 to 2^31 - 1.
-    fn decode(
+    fn decode(&self, counts: &[i64], request: Request) -> Result<Decoded>;
+
+    /// Refuses noise that this decoder cannot read this design through.
+    fn check_noise(&self, noise: &Noise, decoder: Decoder) -> Result<()>;
+
+    /// The items behind one reading for each test, where NaN is a missing one. `n_defective` is
+    /// the number expected, which is positive.
+    fn infer(
         &self,
-        counts: &[i64],
-        decoder: Decoder,
-        threads: usize,
-        stop: &Stop,
+        readings: &[f64],
+        noise: &Noise,
+        n_defective: Option<f64>,
+        request: Request,
     ) -> Result<Decoded>;
 
     /// The same kind of design from another seed, if this one comes from a seed.
@@ -43,7 +51,7 @@ pub(crate) trait Scheme: Send + Sync {
     /// published seeds depend on the choice.
     fn items_of_draw(&self, _values: &mut [u64]) {}
 
-    /// One thread's quicker way to the outcomes that measuring and decoding would give.
+    /// One thread's quicker way to the outcomes that measuring and decoding would give, without noise.
     fn shortcut(&self, _decoder: Decoder, _end_to_end: bool) -> Option<Box<dyn Shortcut>> {
         None
     }
@@ -56,10 +64,12 @@ pub(crate) trait Shortcut {
 }
 
 /// What one trial came to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Outcome {
     pub defectives: u64,
     pub missed: u64,
-    /// Whether the answer was called complete and was not the defective set.
+    /// The healthy items listed. They are counted only with noise.
+    pub accused: u64,
+    /// Whether the answer was not the defective set, and gave no sign of that.
     pub wrong: bool,
 }

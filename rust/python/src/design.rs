@@ -2,7 +2,7 @@
 
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 use qgt_core::{Decoded, Decoder, Stage, Status, Stop};
 
 use crate::runtime::{BRIEF, OrRaise, detached};
@@ -21,16 +21,38 @@ pub(crate) fn decoder((name, effort): Decoding) -> PyResult<Decoder> {
     Decoder::named(&name, effort).or_raise()
 }
 
+/// The fields of a `qgt.Noise`.
+#[derive(FromPyObject)]
+pub(crate) struct Noise {
+    dropout: f64,
+    amounts: f64,
+    sd: f64,
+    relative: f64,
+    saturation: Option<f64>,
+    outliers: f64,
+    missing: f64,
+}
+
+impl From<Noise> for qgt_core::Noise {
+    fn from(noise: Noise) -> Self {
+        let Noise { dropout, amounts, sd, relative, saturation, outliers, missing } = noise;
+        Self { dropout, amounts, sd, relative, saturation, outliers, missing }
+    }
+}
+
 fn decoded(py: Python<'_>, decoded: Decoded) -> PyResult<Bound<'_, PyDict>> {
     let status = match decoded.status {
         Status::Complete => "complete",
         Status::Partial => "partial",
         Status::Inconsistent => "inconsistent",
+        Status::Probable => "probable",
     };
     let stage = match decoded.stage {
         Stage::Peel => "peel",
         Stage::Open => "open",
         Stage::MessagePassing => "message_passing",
+        Stage::Search => "search",
+        Stage::Sampling => "sampling",
     };
     let (bins, loads): (Vec<u32>, Vec<u32>) = decoded.unresolved.into_iter().unzip();
     let fields = PyDict::new(py);
@@ -42,6 +64,13 @@ fn decoded(py: Python<'_>, decoded: Decoded) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item("unresolved_loads", array(py, loads))?;
     fields.set_item("inconsistent_bins", array(py, decoded.bad_bins))?;
     fields.set_item("inconsistent_tests", array(py, decoded.bad_tests))?;
+    fields.set_item("alternative", decoded.alternative.map(|items| array(py, items)))?;
+    fields.set_item("probabilities", decoded.probabilities.into_py_dict(py)?)?;
+    fields.set_item("retest", array(py, decoded.retest))?;
+    fields.set_item("suspect_tests", array(py, decoded.suspect_tests))?;
+    fields.set_item("notes", PyTuple::new(py, decoded.notes)?)?;
+    fields.set_item("_unique", decoded.unique)?;
+    fields.set_item("_n_unresolved", decoded.n_unresolved)?;
     Ok(fields)
 }
 
@@ -57,7 +86,7 @@ pub(crate) struct Costs {
 }
 
 /// What every scheme does. Each has a subclass, which makes it and holds what only it has.
-#[pyclass(frozen, subclass, module = "qgt._core")]
+#[pyclass(frozen, subclass, weakref, module = "qgt._core")]
 pub(crate) struct Design {
     pub design: qgt_core::Design,
     pub costs: Costs,
@@ -103,6 +132,40 @@ impl Design {
         if first != decoder && answers.iter().any(|answer| answer.status == Status::Partial) {
             answers = detached(py, f64::INFINITY, |stop| run(decoder, stop))?;
         }
+        answers.into_iter().map(|answer| decoded(py, answer)).collect()
+    }
+
+    fn read<'py>(
+        &self,
+        py: Python<'py>,
+        items: PyReadonlyArray1<u64>,
+        noise: Noise,
+        seed: u64,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (items, noise) = (items.to_vec()?, noise.into());
+        let cost = 4.0 * self.costs.item * items.len() as f64 + 300.0 * self.n_tests() as f64;
+        Ok(detached(py, cost, |stop| self.design.read(&items, &noise, seed, stop))?
+            .into_pyarray(py))
+    }
+
+    fn check_readings(&self, readings: PyReadonlyArray1<f64>, noise: Noise) -> PyResult<()> {
+        self.design.check_readings(readings.as_slice()?, &noise.into()).or_raise()
+    }
+
+    /// Decodes vectors of readings that are laid end to end.
+    fn infer<'py>(
+        &self,
+        py: Python<'py>,
+        readings: PyReadonlyArray1<f64>,
+        noise: Noise,
+        n_defective: Option<f64>,
+        decoding: Decoding,
+        threads: usize,
+    ) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let (readings, noise, decoder) = (readings.to_vec()?, noise.into(), decoder(decoding)?);
+        let answers = detached(py, f64::INFINITY, |stop| {
+            self.design.infer(&readings, (&noise, n_defective), decoder, threads, stop)
+        })?;
         answers.into_iter().map(|answer| decoded(py, answer)).collect()
     }
 

@@ -3,6 +3,7 @@
 
 mod bch;
 mod design;
+mod pools;
 mod runtime;
 mod simulate;
 
@@ -38,6 +39,8 @@ mod _core {
     #[pymodule_export]
     use super::design::Design;
     #[pymodule_export]
+    use super::pools::Pools;
+    #[pymodule_export]
     use super::simulate::{Simulation, greedy};
     #[pymodule_export]
     use super::{backends, solve_bin};
@@ -46,6 +49,10 @@ mod _core {
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
     const MAX_ITEMS: u64 = qgt_core::MAX_ITEMS;
+    #[pymodule_export]
+    const MAX_POOLED: usize = qgt_core::MAX_POOLED;
+    #[pymodule_export]
+    const MAX_ONES: usize = qgt_core::MAX_ONES;
     #[pymodule_export]
     const MAX_T: usize = qgt_core::MAX_T;
     #[pymodule_export]

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use qgt_core::{Backend, Model, Progress, Stats, Stop, Trials};
 
-use crate::design::{Decoding, Design, array, decoder};
+use crate::design::{Decoding, Design, Noise, array, decoder};
 use crate::runtime::{OrRaise, watched};
 
 /// The first trial, the one after the last, the most failures, and the threads.
@@ -22,6 +22,7 @@ fn totals(py: Python<'_>, stats: Stats) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item("wrong", stats.wrong)?;
     fields.set_item("defectives", stats.defectives)?;
     fields.set_item("missed", stats.missed)?;
+    fields.set_item("accused", stats.accused)?;
     fields.set_item("defectives_squared", stats.defectives_squared)?;
     fields.set_item("missed_squared", stats.missed_squared)?;
     fields.set_item("missed_by_defectives", stats.missed_by_defectives)?;
@@ -58,6 +59,7 @@ impl Simulation {
         seed: u64,
         decoding: Decoding,
         new_graphs: bool,
+        noise: Option<Noise>,
     ) -> PyResult<Self> {
         let design = design.design.clone();
         qgt_core::Simulation::new(
@@ -67,6 +69,7 @@ impl Simulation {
             seed,
             decoder(decoding)?,
             new_graphs,
+            noise.map(Noise::into),
         )
         .map(Self)
         .or_raise()
@@ -82,6 +85,10 @@ impl Simulation {
         run(py, trials, report, |trials, progress, stop| {
             self.0.run(trials, end_to_end, progress, stop)
         })
+    }
+
+    fn noise_seed(&self, trial: u64) -> u64 {
+        self.0.noise_seed(trial)
     }
 
     fn replay<'py>(

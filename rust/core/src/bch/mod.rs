@@ -8,13 +8,15 @@ mod field;
 mod graph;
 mod graph_level;
 mod matrix;
+mod noisy;
 mod trials;
 
 use std::sync::Arc;
 
-use crate::answer::{Decoded, Decoder};
+use crate::answer::{Decoded, Decoder, Request};
 use crate::cpu::{Backend, dispatch};
 use crate::error::require;
+use crate::noise::Noise;
 use crate::scheme::{Scheme, Shortcut};
 use crate::{Design, MAX_TESTS, Result, Stop};
 pub use code::{Code, Ready};
@@ -109,14 +111,22 @@ impl Scheme for Bch {
         counts.export(self)
     }
 
-    fn decode(
+    fn decode(&self, counts: &[i64], request: Request) -> Result<Decoded> {
+        decode::decode(self, counts, request)
+    }
+
+    fn check_noise(&self, noise: &Noise, decoder: Decoder) -> Result<()> {
+        noisy::check(self, noise, decoder)
+    }
+
+    fn infer(
         &self,
-        counts: &[i64],
-        decoder: Decoder,
-        threads: usize,
-        stop: &Stop,
+        readings: &[f64],
+        noise: &Noise,
+        n_defective: Option<f64>,
+        request: Request,
     ) -> Result<Decoded> {
-        decode::decode(self, counts, decoder, threads, stop)
+        noisy::infer(self, readings, noise, n_defective, request)
     }
 
     fn reseeded(&self, seed: u64, _: &Stop) -> Result<Arc<dyn Scheme>> {

@@ -47,7 +47,7 @@ impl Trials {
         let right = peeler.found.iter().filter(|&&position| drawn.contains(position)).count();
         let (defectives, missed) = (items.len() as u64, (items.len() - right) as u64);
         let exact = missed == 0 && right == peeler.found.len();
-        Ok(Outcome { defectives, missed, wrong: status == Status::Complete && !exact })
+        Ok(Outcome { defectives, missed, accused: 0, wrong: status == Status::Complete && !exact })
     }
 }
 
@@ -59,7 +59,11 @@ impl Shortcut for Trials {
         if !self.end_to_end {
             let missed = self.graph_level.missed(&self.design, &drawn.values, stop)? as u64;
             if missed == 0 || self.decoder == Decoder::Peel {
-                return Ok(Outcome { defectives: drawn.values.len() as u64, missed, wrong: false });
+                return Ok(Outcome {
+                    defectives: drawn.values.len() as u64,
+                    missed,
+                    ..Outcome::default()
+                });
             }
         }
         self.measure_and_decode(drawn, stop)

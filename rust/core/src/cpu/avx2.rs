@@ -136,6 +136,22 @@ impl Cpu for Avx2 {
     }
 
     #[inline(always)]
+    fn gather(self, table: &[f32], indices: &[u32; LANES]) -> [f32; LANES] {
+        let (last, mut values) = (last_index(table), [0.0; LANES]);
+        for half in [0, 8] {
+            // SAFETY: `self` proves AVX2. Eight lanes follow `half`, and the indices are clamped
+            // to the table.
+            unsafe {
+                let indices = _mm256_loadu_si256(indices[half..].as_ptr().cast());
+                let indices = _mm256_min_epu32(indices, _mm256_set1_epi32(last));
+                let entries = _mm256_i32gather_ps::<4>(table.as_ptr(), indices);
+                _mm256_storeu_ps(values[half..].as_mut_ptr(), entries);
+            }
+        }
+        values
+    }
+
+    #[inline(always)]
     fn compress(self, values: &[u32; LANES], bits: u16, out: &mut [u32; LANES]) {
         let [low, high] = bits.to_le_bytes();
         for (half, byte, kept) in [(0, low, 0), (8, high, low.count_ones() as usize)] {

@@ -84,6 +84,22 @@ impl Cpu for Avx512 {
     }
 
     #[inline(always)]
+    fn gather(self, table: &[f32], indices: &[u32; LANES]) -> [f32; LANES] {
+        let (last, mut values) = (last_index(table), [0.0; LANES]);
+        // SAFETY: `self` proves AVX-512. Both arrays are one vector long, and the indices are
+        // clamped to the table.
+        unsafe {
+            let indices = _mm512_loadu_epi32(indices.as_ptr().cast());
+            let indices = _mm512_min_epu32(indices, _mm512_set1_epi32(last));
+            _mm512_storeu_ps(
+                values.as_mut_ptr(),
+                _mm512_i32gather_ps::<4>(indices, table.as_ptr()),
+            );
+        }
+        values
+    }
+
+    #[inline(always)]
     fn compress(self, values: &[u32; LANES], bits: u16, out: &mut [u32; LANES]) {
         // SAFETY: `self` proves AVX-512, and both arrays are one vector long.
         unsafe {

@@ -72,6 +72,13 @@ pub(crate) trait Cpu: Carryless {
         }
     }
 
+    /// The entries of `table` at these indices. It has 1 to 2^31, and an index past them gives
+    /// the last.
+    #[inline(always)]
+    fn gather(self, table: &[f32], indices: &[u32; LANES]) -> [f32; LANES] {
+        indices.map(|index| table[(index as usize).min(table.len() - 1)])
+    }
+
     /// Writes the lanes whose bit is set to the front of `out`, and anything after them.
     #[inline(always)]
     fn compress(self, values: &[u32; LANES], bits: u16, out: &mut [u32; LANES]) {
@@ -108,10 +115,10 @@ pub(crate) trait Cpu: Carryless {
     }
 }
 
-/// The largest valid index of a table given to [`Cpu::keep_above`].
+/// The largest valid index of a table given to [`Cpu::keep_above`] or [`Cpu::gather`].
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn last_index(table: &[i32]) -> i32 {
+fn last_index<T>(table: &[T]) -> i32 {
     i32::try_from(table.len().wrapping_sub(1)).expect("a table has 1 to 2^31 entries")
 }
 

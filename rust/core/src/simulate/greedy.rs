@@ -87,7 +87,7 @@ impl Greedy<'_> {
             ranked.select_nth_unstable(k);
         }
         let missed = ranked[..k].iter().filter(|&&(.., item)| item >= k).count();
-        Ok(Outcome { defectives: k as u64, missed: missed as u64, wrong: false })
+        Ok(Outcome { defectives: k as u64, missed: missed as u64, ..Outcome::default() })
     }
 }
 

@@ -6,9 +6,10 @@ mod stats;
 
 use std::sync::Arc;
 
-use crate::answer::{Decoder, Status};
+use crate::answer::{Decoder, Request, Status};
 use crate::cpu::dispatch;
 use crate::error::require;
+use crate::noise::Noise;
 use crate::sample::{Model, Population, Sample};
 use crate::scheme::{Outcome, Scheme};
 use crate::{Design, Result, Stop};
@@ -22,6 +23,8 @@ pub struct Simulation {
     population: Population,
     decoder: Decoder,
     new_graphs: bool,
+    /// The noise, and the number of defectives that the decoder is told to expect.
+    noise: Option<(Noise, f64)>,
 }
 
 impl Simulation {
@@ -33,6 +36,7 @@ impl Simulation {
         seed: u64,
         decoder: Decoder,
         new_graphs: bool,
+        noise: Option<Noise>,
     ) -> Result<Self> {
         let n_items = design.n_items();
         require!(
@@ -40,8 +44,10 @@ impl Simulation {
             "n_defective must be at most n_items = {n_items}, got {n_defective}"
         );
         design.scheme.check_trials(n_defective, new_graphs)?;
+        noise.map(|noise| design.scheme.check_noise(&noise, decoder)).transpose()?;
+        let noise = noise.map(|noise| (noise, (n_defective as f64).max(0.5)));
         let population = Population::new(n_items, n_defective, model, seed);
-        Ok(Self { design, population, decoder, new_graphs })
+        Ok(Self { design, population, decoder, new_graphs, noise })
     }
 
     /// The totals of some trials. Unless `end_to_end`, a scheme may skip measuring and decoding
@@ -55,7 +61,8 @@ impl Simulation {
     ) -> Result<Stats> {
         runner::run(trials, progress, stop, || {
             let mut drawn = Sample::default();
-            let mut shortcut = self.design.scheme.shortcut(self.decoder, end_to_end);
+            let shortcut = || self.design.scheme.shortcut(self.decoder, end_to_end);
+            let mut shortcut = self.noise.is_none().then(shortcut).flatten();
             move |trial| {
                 self.draw(&mut drawn, trial, stop)?;
                 match &mut shortcut {
@@ -71,6 +78,11 @@ impl Simulation {
         let mut drawn = Sample::default();
         self.draw(&mut drawn, trial, stop)?;
         Ok((self.setting(&drawn, trial, stop)?.1, self.graph_seed(trial)))
+    }
+
+    /// The seed that gives a trial its readings from its items.
+    pub fn noise_seed(&self, trial: u64) -> u64 {
+        self.population.noise_seed(trial)
     }
 
     fn graph_seed(&self, trial: u64) -> Option<u64> {
@@ -101,12 +113,25 @@ impl Simulation {
     /// Goes from items to counts and back to items, as a user would.
     fn measure_and_decode(&self, drawn: &Sample, trial: u64, stop: &Stop) -> Result<Outcome> {
         let (scheme, items) = self.setting(drawn, trial, stop)?;
-        let found = scheme.decode(&scheme.measure(&items, stop)?, self.decoder, 1, stop)?;
+        let request = Request { decoder: self.decoder, threads: 1, items_only: true, stop };
+        let found = match &self.noise {
+            Some((noise, expected)) => {
+                let readings = noise.read(&*scheme, &items, self.noise_seed(trial), stop)?;
+                scheme.infer(&readings, noise, Some(*expected), request)?
+            }
+            None => scheme.decode(&scheme.measure(&items, stop)?, request)?,
+        };
         let right = found.items.iter().filter(|item| items.binary_search(item).is_ok()).count();
+        let is_confident = match found.status {
+            Status::Complete => true,
+            Status::Probable => found.retest.is_empty(),
+            Status::Partial | Status::Inconsistent => false,
+        };
         Ok(Outcome {
             defectives: items.len() as u64,
             missed: (items.len() - right) as u64,
-            wrong: found.status == Status::Complete && found.items != items,
+            accused: self.noise.map_or(0, |_| (found.items.len() - right) as u64),
+            wrong: is_confident && found.items != items,
         })
     }
 }

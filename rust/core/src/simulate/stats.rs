@@ -12,12 +12,14 @@ pub struct Stats {
     pub trials: u64,
     /// Trials whose answer was not exactly the defective set.
     pub failures: u64,
-    /// Trials whose answer was called complete and was not the defective set.
+    /// Trials whose answer was not the defective set, and gave no sign of that.
     pub wrong: u64,
     /// Defectives in all trials.
     pub defectives: u128,
     /// Defectives that were not in their trial's answer.
     pub missed: u128,
+    /// Healthy items that were in their trial's answer. They are counted only with noise.
+    pub accused: u128,
     /// The sum over trials of defectives squared.
     pub defectives_squared: u128,
     /// The sum over trials of missed squared.
@@ -35,7 +37,8 @@ impl Stats {
         self.trials += 1;
         self.defectives += defectives;
         self.defectives_squared += defectives * defectives;
-        if missed > 0 || outcome.wrong {
+        if missed > 0 || outcome.accused > 0 || outcome.wrong {
+            self.accused += u128::from(outcome.accused);
             self.failures += 1;
             self.wrong += u64::from(outcome.wrong);
             self.missed += missed;
@@ -54,6 +57,7 @@ impl Stats {
         self.wrong += later.wrong;
         self.defectives += later.defectives;
         self.missed += later.missed;
+        self.accused += later.accused;
         self.defectives_squared += later.defectives_squared;
         self.missed_squared += later.missed_squared;
         self.missed_by_defectives += later.missed_by_defectives;

@@ -6,9 +6,16 @@ fn a_shortcut_has_the_outcomes_of_measuring_and_decoding() {
     let graph = Graph::computed(4000, 20, &[(2, 200)], 1).unwrap();
     let (design, stop) = (Bch::new(graph, 2, Backend::best()).unwrap().design(), Stop::default());
     for new_graphs in [false, true] {
-        let simulation =
-            Simulation::new(design.clone(), 30, Model::Bernoulli, 5, Decoder::Peel, new_graphs)
-                .unwrap();
+        let simulation = Simulation::new(
+            design.clone(),
+            30,
+            Model::Bernoulli,
+            5,
+            Decoder::Peel,
+            new_graphs,
+            None,
+        )
+        .unwrap();
         let mut shortcut = design.scheme.shortcut(Decoder::Peel, false).unwrap();
         let (mut drawn, mut failures) = (Sample::default(), 0);
         for trial in 0..200 {

@@ -5,13 +5,15 @@ mod deep;
 mod diagnose;
 mod open;
 mod peel;
+mod repair;
 mod verdict;
 
-use crate::answer::{Decoded, Decoder, Stage, Status};
+use crate::answer::{Decoded, Decoder, Request, Stage, Status};
 use crate::bch::Bch;
 use crate::bch::counts::Counts;
 use crate::{Result, Stop};
 pub(super) use peel::Peeler;
+pub(super) use repair::{ROUGH, Repair};
 use verdict::Verdict;
 
 /// Takes a peeler that has stalled as far as `decoder` can.
@@ -32,13 +34,8 @@ pub(crate) fn finish(
 }
 
 /// Recovers the defective items from one count for each test.
-pub(super) fn decode(
-    design: &Bch,
-    counts: &[i64],
-    decoder: Decoder,
-    threads: usize,
-    stop: &Stop,
-) -> Result<Decoded> {
+pub(super) fn decode(design: &Bch, counts: &[i64], request: Request) -> Result<Decoded> {
+    let Request { decoder, threads, stop, .. } = request;
     let mut peeler = Peeler::new(design, Counts::import(design, counts)?);
     peeler.start(design, stop)?;
     let Verdict { status, stage, mut likely, bad_bins } =
@@ -53,5 +50,8 @@ pub(super) fn decode(
     let loaded = (0..).zip(&residual.loads).filter(|&(_, &load)| load > 0);
     let unresolved = loaded.map(|(bin, &load)| (bin, load as u32)).collect();
     let bad_tests = diagnose::bad_tests(design, &residual, &bad_bins, stop)?;
-    Ok(Decoded { status, stage, items, likely, unresolved, bad_bins, bad_tests })
+    // Peeling and opening take only what every set must hold, so their answer is the only one.
+    let unique = status == Status::Complete && stage != Stage::MessagePassing;
+    let rest = Decoded::new(status, stage);
+    Ok(Decoded { items, likely, unresolved, bad_bins, bad_tests, unique, ..rest })
 }

@@ -6,7 +6,7 @@ use crate::bch::code::Ready;
 use crate::bch::counts::{Counts, CountsMut, add_signature, all_zero, parities, within};
 use crate::bch::graph::Graph;
 use crate::bch::graph::{Edge, Edges, NO_EDGES};
-use crate::cpu::{Cpu, dispatch};
+use crate::cpu::{Cpu, Portable, dispatch};
 use crate::{Result, Stop};
 
 /// A decode in progress.
@@ -133,6 +133,16 @@ impl Peeler {
     /// Takes these positions as defective, and peels as far as that leads.
     pub(crate) fn take(&mut self, design: &Bch, positions: &[u64], stop: &Stop) -> Result<()> {
         self.peel(design, 0, positions, stop)
+    }
+
+    /// Takes back the position at this place in `found`. Nothing is peeled after it.
+    pub(crate) fn put_back(&mut self, design: &Bch, place: usize) {
+        let position = self.found.swap_remove(place);
+        let mut room = NO_EDGES;
+        for &Edge { bin, label } in design.graph.edges(position, &mut room) {
+            design.code.sign(label, &mut self.words);
+            self.residual.borrow().add(Portable, bin, &self.words, 1);
+        }
     }
 
     /// Begins with the first `n_bins` bins, and with those of `positions`.

@@ -61,6 +61,39 @@ impl Shape {
     }
 }
 
+/// How far counts may be trusted.
+#[derive(Clone, Copy)]
+pub(in crate::bch) struct Faults<'a> {
+    /// The variance of an ordinary count's error. A few may be much further out.
+    pub variance: f32,
+    /// 1 for each count that is only a guess.
+    pub missing: &'a Counts,
+}
+
+/// [`Faults`], laid out like the counts.
+struct Errors {
+    variance: f32,
+    /// The loads as they were read. Those in use are estimated from all of a bin's rows.
+    loads: Vec<Lanes>,
+    missing: (Vec<Lanes>, Vec<Lanes>),
+}
+
+/// No row's evidence may pass this many standard deviations, so that a wild count does no harm.
+const WILD: f32 = 2.5;
+
+/// The loads, and the other rows one after another.
+fn by_rows(shape: Shape, counts: &Counts) -> (Vec<Lanes>, Vec<Lanes>) {
+    let (width, padded_rows) = (shape.width, shape.n_keys * shape.key_bits);
+    let [mut loads, mut others] = [1, padded_rows].map(|n| vec![Lanes::default(); n * width]);
+    for bin in 0..shape.n_bins {
+        *lane(&mut loads, bin) = counts.loads[bin] as f32;
+        for (row, count) in rows(counts.bin(bin)).take(shape.n_rows).enumerate() {
+            *lane(&mut others[row * width..], bin) = count as f32;
+        }
+    }
+    (loads, others)
+}
+
 pub(super) struct Bins {
     pub shape: Shape,
     loads: Vec<Lanes>,
@@ -69,6 +102,8 @@ pub(super) struct Bins {
     /// Row by row, the evidence for a set bit. What stays of the last one is Onsager's term.
     evidence: Vec<Lanes>,
     tilts: Vec<Lanes>,
+    /// `None` if the counts are exact.
+    errors: Option<Errors>,
 
     /// For items to read. An item's log-odds are the prior's, plus for each of its bins the
     /// entries for its keys, and the precision times its lasting belief.
@@ -85,22 +120,22 @@ pub(super) struct Bins {
 }
 
 impl Bins {
-    pub(super) fn new(shape: Shape, residual: &Counts) -> Self {
+    pub(super) fn new(shape: Shape, residual: &Counts, faults: Option<Faults>) -> Self {
         let zeros = |vectors: usize| vec![Lanes::default(); vectors];
         let (width, padded_rows) = (shape.width, shape.n_keys * shape.key_bits);
-        let (mut loads, mut counts) = (zeros(width), zeros(padded_rows * width));
-        for bin in 0..shape.n_bins {
-            *lane(&mut loads, bin) = residual.loads[bin] as f32;
-            for (row, count) in rows(residual.bin(bin)).take(shape.n_rows).enumerate() {
-                *lane(&mut counts[row * width..], bin) = count as f32;
-            }
-        }
+        let (loads, counts) = by_rows(shape, residual);
+        let errors = faults.map(|Faults { variance, missing }| Errors {
+            variance,
+            loads: loads.clone(),
+            missing: by_rows(shape, missing),
+        });
         Self {
             shape,
             loads,
             counts,
             evidence: zeros(padded_rows * width),
             tilts: zeros(width),
+            errors,
             tables: zeros(shape.table_size()),
             precisions: zeros(width),
             corrections: zeros(width),
@@ -113,6 +148,7 @@ impl Bins {
     #[inline(always)]
     pub(super) fn fill_tables(&mut self) {
         let Shape { width, n_rows, key_bits, .. } = self.shape;
+        let is_noisy = self.errors.is_some();
         for (place, table) in self.tables.chunks_exact_mut(width << key_bits).enumerate() {
             for (v, first) in table[..width].iter_mut().enumerate() {
                 let constant = self.tilts[v] - self.precisions[v] * Lanes::splat(0.5);
@@ -124,7 +160,7 @@ impl Bins {
                     let (count, evidence) =
                         (self.counts[row * width + v], self.evidence[row * width + v]);
                     let unless_none = |evidence: f32, members: f32| {
-                        if members > 0.0 { evidence } else { IMPOSSIBLE }
+                        if members > 0.0 || is_noisy { evidence } else { IMPOSSIBLE }
                     };
                     let if_set = evidence.zip(count, unless_none);
                     let if_clear =
@@ -160,12 +196,16 @@ impl Bins {
         let Shape { n_bins, width, n_rows, key_bits, .. } = self.shape;
         let total = |row: &[Lanes]| row.iter().flat_map(|lanes| lanes.0).take(n_bins).sum::<f32>();
         let doubt = total(&self.variances) / total(&self.loads);
+        // A row of +1 and -1 is twice a count.
+        let floor = floor + self.errors.as_ref().map_or(0.0, |errors| 4.0 * errors.variance);
+        let mut gaps = vec![Lanes::default(); if self.errors.is_some() { n_rows } else { 0 }];
         let mut ones = [Lanes::default(); 8];
         for v in 0..width {
             let gain =
                 std::mem::take(&mut self.variances[v]).map(|variance| step / (variance + floor));
             self.precisions[v] =
                 self.precisions[v] * Lanes::splat(1.0 - step) + gain * Lanes::splat(n_rows as f32);
+            let mut mass = Lanes::default();
             for (place, histogram) in
                 self.histograms.chunks_exact_mut(width << key_bits).enumerate()
             {
@@ -178,10 +218,36 @@ impl Bins {
                         histogram[index] += set;
                     }
                 }
-                let shortfall = self.loads[v] - std::mem::take(&mut histogram[v]);
+                mass = std::mem::take(&mut histogram[v]);
+                let shortfall = self.loads[v] - mass;
                 for (row, &ones) in (place * key_bits..n_rows).zip(&ones[..key_bits]) {
                     let error = self.counts[row * width + v] - ones;
-                    self.evidence[row * width + v] += gain * (error + error - shortfall);
+                    match gaps.get_mut(row) {
+                        Some(gap) => *gap = error + error,
+                        None => {
+                            self.evidence[row * width + v] += gain * (error + error - shortfall)
+                        }
+                    }
+                }
+            }
+            if let Some(Errors { variance, loads, missing }) = &self.errors {
+                let (one, limit) =
+                    (Lanes::splat(1.0), (gain * Lanes::splat(WILD * WILD / step)).map(f32::sqrt));
+                let (mut total, mut count) =
+                    ((one - missing.0[v]) * (loads[v] - mass), one - missing.0[v]);
+                for (row, &gap) in gaps.iter().enumerate() {
+                    total += (one - missing.1[row * width + v]) * gap;
+                    count += one - missing.1[row * width + v];
+                }
+                let shortfall = total / count.max(one);
+                self.loads[v] = (mass + shortfall).max(Lanes::splat(0.02));
+                for (row, &gap) in gaps.iter().enumerate() {
+                    // Evidence leaks away, or it would grow until the errors too were explained.
+                    let evidence = &mut self.evidence[row * width + v];
+                    *evidence +=
+                        gain * (gap - shortfall - *evidence * Lanes::splat(4.0 * variance));
+                    *evidence = evidence.min(limit).max(Lanes::default() - limit)
+                        * (one - missing.1[row * width + v]);
                 }
             }
         }

@@ -13,6 +13,7 @@ use crate::bch::Bch;
 use crate::cpu::dispatch;
 use crate::effort::Effort;
 use crate::{Result, Stop};
+pub(super) use bins::Faults;
 use bins::{Bins, Shape};
 use items::Items;
 
@@ -63,7 +64,8 @@ pub(super) fn search(
     stop: &Stop,
 ) -> Result<Vec<u64>> {
     let shape = Shape::of(design);
-    let mut search = Search { design, shape, items: Items::new(design, shape), effort, stop };
+    let mut search =
+        Search { design, shape, items: Items::new(design, shape), faults: None, effort, stop };
     let (mut least_doubt, mut suspects) = (f32::INFINITY, Vec::<(u64, f32)>::new());
     for round in 0..3 + MOST_GUESSES {
         // After three paces, decimation: suppose in turn that one of the main suspects is defective.
@@ -95,6 +97,40 @@ pub(super) fn search(
     Ok(suspects.iter().filter(|suspect| suspect.1 > 0.5).map(|suspect| suspect.0).collect())
 }
 
+/// Positions beyond those found that are probably defective, in spite of these faults.
+pub(super) fn likely(
+    design: &Bch,
+    peeler: &Peeler,
+    faults: Faults,
+    effort: &mut Effort,
+    stop: &Stop,
+) -> Result<Vec<u64>> {
+    let shape = Shape::of(design);
+    let mut search = Search {
+        design,
+        shape,
+        items: Items::new(design, shape),
+        faults: Some(faults),
+        effort,
+        stop,
+    };
+    let (mut least_doubt, mut likely) = (HOPELESS, Vec::new());
+    for pace in [QUICK, CAREFUL] {
+        match search.attempt(peeler, pace)? {
+            Ending::Solved(solved) => return Ok(solved.found[peeler.found.len()..].to_vec()),
+            Ending::Stalled { doubt } if doubt < least_doubt => {
+                least_doubt = doubt;
+                likely = search.items.above(0.5).iter().map(|item| item.0).collect();
+            }
+            Ending::Stalled { .. } => {}
+        }
+        if least_doubt < PROMISING / 4.0 {
+            break;
+        }
+    }
+    Ok(likely)
+}
+
 enum Ending {
     Solved(Box<Peeler>),
     Stalled { doubt: f32 },
@@ -104,6 +140,7 @@ struct Search<'a> {
     design: &'a Bch,
     shape: Shape,
     items: Items,
+    faults: Option<Faults<'a>>,
     effort: &'a mut Effort,
     stop: &'a Stop,
 }
@@ -119,7 +156,7 @@ impl Search<'_> {
         let edges = graph.degree_counts().into_iter().map(|(d, n)| (d * d) as f64 * n as f64);
         let edge_degree =
             (edges.sum::<f64>() / graph.n_items() as f64 / graph.mean_degree()) as f32;
-        let mut bins = Bins::new(self.shape, &start.residual);
+        let mut bins = Bins::new(self.shape, &start.residual, self.faults);
         self.items.reset(design, rate, &start.found);
 
         let patience = (8.0 / pace.step) as u32;

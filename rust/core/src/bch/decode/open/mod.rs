@@ -16,6 +16,7 @@ use crate::answer::{Stage, Status};
 use crate::bch::Bch;
 use crate::bch::graph::NO_EDGES;
 use crate::effort::Effort;
+use crate::scheme::Scheme;
 use crate::{Result, Stop, threads};
 use clues::Clues;
 use scan::{Forms, Part};
@@ -88,6 +89,15 @@ impl<'a> Opener<'a> {
             }
         }
         Ok(Verdict::of(self.design, peeler, Stage::Open))
+    }
+
+    /// The same where some counts are wrong: a bin that no set fits is passed over.
+    pub(super) fn open_around(&mut self, peeler: &mut Peeler, effort: &mut Effort) -> Result<()> {
+        while self.waiting.peek().is_some_and(|Reverse(next)| next.cost <= effort.0) {
+            self.open(peeler, effort)?;
+            effort.spend(self.design.n_tests() as u64);
+        }
+        Ok(())
     }
 
     fn search(&self, peeler: &Peeler, bin: &Waiting, effort: &mut Effort) -> Result<Common> {

@@ -1,0 +1,75 @@
+//! The binding of [`qgt_core::Pools`].
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use qgt_core::{Backend, Stop};
+
+use crate::design::{Array, Costs, Design, array};
+use crate::runtime::{OrRaise, detached};
+
+#[pyclass(frozen, extends = Design, module = "qgt._core")]
+pub(crate) struct Pools(Arc<qgt_core::Pools>);
+
+impl Pools {
+    fn make(
+        py: Python<'_>,
+        backend: &str,
+        build: impl FnOnce(Backend, &Stop) -> qgt_core::Result<qgt_core::Pools> + Send,
+    ) -> PyResult<Py<Self>> {
+        let backend = Backend::named(backend).or_raise()?;
+        let pools = Arc::new(detached(py, f64::INFINITY, |stop| build(backend, stop))?);
+        let (design, n_ones) = (pools.design(), pools.n_ones() as f64);
+        let costs = Costs {
+            item: 50.0 + 5.0 * n_ones / design.n_items() as f64,
+            pool: 10.0 * n_ones,
+            count: 100.0 * n_ones / design.n_tests() as f64,
+        };
+        Py::new(py, PyClassInitializer::from(Design { design, costs }).add_subclass(Self(pools)))
+    }
+}
+
+#[pymethods]
+impl Pools {
+    #[staticmethod]
+    fn balanced(
+        py: Python<'_>,
+        n_tests: usize,
+        degrees: Vec<(usize, usize)>,
+        seed: u64,
+        backend: &str,
+    ) -> PyResult<Py<Self>> {
+        Self::make(py, backend, |backend, stop| {
+            qgt_core::Pools::balanced(n_tests, &degrees, seed, backend, stop)
+        })
+    }
+
+    #[staticmethod]
+    fn listed(
+        py: Python<'_>,
+        n_items: usize,
+        lines: Vec<String>,
+        backend: &str,
+    ) -> PyResult<Py<Self>> {
+        Self::make(py, backend, |backend, stop| {
+            qgt_core::Pools::listed(n_items, &lines, backend, stop)
+        })
+    }
+
+    #[getter]
+    fn n_ones(&self) -> usize {
+        self.0.n_ones()
+    }
+
+    fn degree_counts(&self) -> Vec<(usize, u64)> {
+        self.0.degree_counts()
+    }
+
+    fn unpooled<'py>(&self, py: Python<'py>) -> Array<'py> {
+        array(py, self.0.unpooled())
+    }
+
+    fn twins(&self, py: Python<'_>) -> Vec<Vec<u32>> {
+        py.detach(|| self.0.twins())
+    }
+}
