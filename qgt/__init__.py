@@ -27,16 +27,20 @@ if TYPE_CHECKING:
     from qgt._design.counter import Counter
     from qgt._design.design import Design
     from qgt._design.noise import Noise
+    from qgt._design.readings import Readings
     from qgt._design.target import Target
     from qgt._files.counts import read_counts
-    from qgt._files.items import read_items, read_names
+    from qgt._files.items import read_items
+    from qgt._files.matrices import read_design
+    from qgt._files.measured import read_readings, read_runs
+    from qgt._files.population import read_names
     from qgt._files.sheet import write_form, write_sheet
     from qgt._jobs.client import Client
     from qgt._jobs.errors import BrokerError, JobCancelledError, JobError, UnknownJobError
     from qgt._jobs.job import Job, JobStatus
     from qgt._results.error_curves import plot
     from qgt._results.point import Point
-    from qgt._simulate.runs import Trial, replay, simulate
+    from qgt._simulate.local import Trial, replay, simulate
     from qgt._simulate.stats import Stats
     from qgt._studies.paper.figures import Paper
     from qgt._studies.paper.reproduction import reproduce_paper
@@ -67,9 +71,10 @@ _HOMES = {
     "Plan": "_studies.planner.plans",
     "Point": "_results.point",
     "Profile": "_theory.profiles",
+    "Readings": "_design.readings",
     "Stats": "_simulate.stats",
     "Target": "_design.target",
-    "Trial": "_simulate.runs",
+    "Trial": "_simulate.local",
     "UnknownJobError": "_jobs.errors",
     "backend": "_base.machine",
     "load_result": "_studies.reports",
@@ -78,11 +83,14 @@ _HOMES = {
     "plan": "_studies.planner.front",
     "plot": "_results.error_curves",
     "read_counts": "_files.counts",
+    "read_design": "_files.matrices",
     "read_items": "_files.items",
-    "read_names": "_files.items",
-    "replay": "_simulate.runs",
+    "read_names": "_files.population",
+    "read_readings": "_files.measured",
+    "read_runs": "_files.measured",
+    "replay": "_simulate.local",
     "reproduce_paper": "_studies.paper.reproduction",
-    "simulate": "_simulate.runs",
+    "simulate": "_simulate.local",
     "sweep": "_studies.sweeps",
     "write_form": "_files.sheet",
     "write_sheet": "_files.sheet",
@@ -104,6 +112,7 @@ __all__ = [
     "Plan",
     "Point",
     "Profile",
+    "Readings",
     "Stats",
     "Target",
     "Trial",
@@ -115,8 +124,11 @@ __all__ = [
     "plan",
     "plot",
     "read_counts",
+    "read_design",
     "read_items",
     "read_names",
+    "read_readings",
+    "read_runs",
     "replay",
     "reproduce_paper",
     "simulate",

@@ -4,20 +4,24 @@ Each input must give an answer or a `ValueError`. QGT_FUZZ_CASES makes a longer 
 """
 
 import contextlib
+import io
 import os
 import random
 import re
 import warnings
+import zipfile
 from pathlib import Path
 
 import msgspec
 import numpy as np
 import pytest
 from support import GOLDEN
+from test_matrices import GOOD_MATRICES
 from test_reading import DESIGN, GOOD_COUNTS, GOOD_NAMES, NAMES
+from test_readings import CYCLES, GOOD_READINGS, IN_WELLS, PLAIN, WELLS
 
 import qgt
-from qgt._base import check
+from qgt._base import notation
 from qgt._jobs import wire
 from qgt._results import saved
 from qgt._studies import grids
@@ -82,16 +86,30 @@ def check_spec(path):
 
 
 def parse_numbers(path):
-    for parse in (check.parse_number, check.parse_numbers, check.parse_degrees):
+    for parse in (notation.parse_number, notation.parse_numbers, notation.parse_degrees):
         with contextlib.suppress(ValueError):
             parse(Path(path).read_text(errors="replace"))
-    check.parse_number(Path(path).read_text())
+    notation.parse_number(Path(path).read_text())
 
 
 def specs():
     return [
         msgspec.json.encode(msgspec.json.decode(data)["spec"]) for data in golden("result-*.json")
     ]
+
+
+def readings():
+    cycles = "Well,Target,Cq\n" + "".join(
+        f"{w},N,{c or 'No Ct'}\n" for w, c in zip(WELLS, CYCLES, strict=True)
+    )
+    return [*(each[1] for each in GOOD_READINGS.values()), *[cycles] * 4]
+
+
+def read_in_ods(path):
+    """Damage to the archive itself would only test its checksum."""
+    with zipfile.ZipFile("input.ods", "w") as archive:
+        archive.write(path, "content.xml")
+    qgt.read_counts(DESIGN, "input.ods")
 
 
 NAMED = qgt.Design(len(NAMES), 2, 1, 1, names=NAMES)
@@ -105,6 +123,14 @@ TARGETS = {
     "names": (GOOD_NAMES.values, qgt.read_names),
     "named items": (GOOD_NAMES.values, lambda path: qgt.read_items(NAMED, path)),
     "items": (lambda: ["1,2,3", "item\n5\n6.0\n"], lambda path: qgt.read_items(DESIGN, path)),
+    "matrix": (lambda: [each[0] for each in GOOD_MATRICES.values()], qgt.read_design),
+    "readings": (readings, lambda path: qgt.read_runs(IN_WELLS, path, missing=True)),
+    "cycles": (readings, lambda path: qgt.read_readings(PLAIN, path, "ct", missing=True)),
+    "ods": (
+        lambda: [zipfile.ZipFile(io.BytesIO(GOOD_COUNTS["ods"])).read("content.xml")],
+        read_in_ods,
+    ),
+    "result as CSV": (lambda: golden("result-*.csv"), qgt.load_result),
     "numbers": (lambda: ["2^16", "1e6", "1,5..9:2", "2:0.9,9:0.1"], parse_numbers),
 }
 

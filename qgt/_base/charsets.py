@@ -1,9 +1,12 @@
 """From the bytes of a file that a person saved to its text."""
 
 import codecs
+import io
 import os
 import sys
+from typing import IO
 
+from qgt._base import custody
 from qgt._base.storage import StrPath
 
 _MAX_BYTES = 2**31
@@ -16,17 +19,31 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: StrPath) -> bytes:
-    """A whole file, where `-` is standard input."""
+def _read_all(file: IO[bytes] | io.BufferedIOBase, most: int) -> bytes:
+    pieces, size = [], 0
+    while piece := file.read(min(2**24, most + 1)):
+        pieces.append(piece)
+        if (size := size + len(piece)) > most:
+            raise ValueError(f"it is larger than the limit of {most >> 20:,} MB")
+    return b"".join(pieces)
+
+
+def read_bytes(path: StrPath, most: int = _MAX_BYTES) -> bytes:
+    """A whole file of up to `most` bytes, unpacked if it is gzip. `-` is standard input."""
     with open(
         sys.stdin.fileno() if path == "-" else os.fspath(path), "rb", closefd=path != "-"
     ) as file:
-        pieces, size = [], 0
-        while piece := file.read(2**24):
-            pieces.append(piece)
-            if (size := size + len(piece)) > _MAX_BYTES:
-                raise ValueError("it is larger than 2 GB")
-    return b"".join(pieces)
+        custody.note_input(file.fileno())
+        data = _read_all(file, most)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    import gzip
+    import zlib
+
+    try:
+        return _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)), most)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"it is not a readable gzip file: {error}") from None
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -63,5 +80,10 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
     return text.lstrip("\ufeff").rstrip("\x1a"), guessed
 
 
-def read_text(path: StrPath) -> str:
-    return decode(read_bytes(path))[0]
+def is_json(data: bytes) -> bool:
+    """Whether it starts as a JSON object does, in any encoding."""
+    return data[:64].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{")
+
+
+def read_text(path: StrPath, most: int = _MAX_BYTES) -> str:
+    return decode(read_bytes(path, most))[0]

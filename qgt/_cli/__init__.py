@@ -2,15 +2,34 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
 
 from qgt import __version__
-from qgt._cli import design_commands, job_commands, study_commands
+from qgt._base import custody
+from qgt._cli import bench_commands, design_commands, job_commands, study_commands
 from qgt._jobs.errors import BrokerError, JobError
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds and cleans up as Ctrl-C does."""
+
+
+def _terminate(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    raise _Terminated
+
+
+def _appraise(path: Path) -> str | None:
+    from qgt._design import records
+    from qgt._files import forms
+
+    return records.appraise(path) or forms.appraise(path)
 
 
 class _Root(click.Group):
@@ -20,10 +39,17 @@ class _Root(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Turn errors into one line and an exit status."""
         try:
-            return super().invoke(ctx)
+            with custody.command(_appraise), warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
+                warnings.showwarning = lambda text, *_, **__: click.echo(
+                    f"Warning: {text}", err=True
+                )
+                return super().invoke(ctx)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status, message = 141, ""
+        except _Terminated:
+            status, message = 143, "terminated"
         except KeyboardInterrupt:
             status, message = 130, "interrupted"
         except (BrokerError, JobError, TimeoutError) as error:
@@ -49,12 +75,17 @@ def _root() -> None:
 
     Start with plan, then sheet, and decode. Numbers may be typed as 65536, 2^16, 2**16 or 1e6.
 
-    Exit status: 0 done, 1 a job or the broker failed, 2 bad usage or input, 3 a partial decode,
-    4 inconsistent counts.
+    Exit status: 0 done, 1 a job or the broker failed, 2 bad usage or input, 3 a partial decode
+    or items to retest, 4 inconsistent counts.
     """
 
 
-for _command in (*design_commands.COMMANDS, *study_commands.COMMANDS, *job_commands.COMMANDS):
+for _command in (
+    *design_commands.COMMANDS,
+    *bench_commands.COMMANDS,
+    *study_commands.COMMANDS,
+    *job_commands.COMMANDS,
+):
     _root.add_command(_command)
 
 
@@ -63,5 +94,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
-    warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+    signal.signal(signal.SIGTERM, _terminate)
     _root(prog_name="qgt")

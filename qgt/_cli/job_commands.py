@@ -125,7 +125,7 @@ def status(job_id: str, wait: bool, as_json: bool) -> None:
 @click.option(
     "--wait", is_flag=True, expose_value=False, help="Wait for the job. This is the default."
 )
-@options.number("--timeout", help="Give up waiting after this many seconds.")
+@options.real("--timeout", help="Give up waiting after this many seconds.")
 def result(
     job_id: str, output: str | None, as_json: bool, partial: bool, timeout: float | None
 ) -> None:

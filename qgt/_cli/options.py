@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
 
-from qgt._base import check
+from qgt._base import check, notation
 
 if TYPE_CHECKING:
     from qgt._design.design import Design
@@ -30,11 +30,20 @@ def _parsed(metavar: str, parse: Callable[[str], object]) -> dict[str, Any]:
 
 
 def number(*names: str, **settings: Any) -> Decorator:
-    return click.option(*names, **_parsed("NUMBER", check.parse_number), **settings)
+    """A whole one."""
+    return click.option(*names, **_parsed("NUMBER", notation.parse_count), **settings)
+
+
+def real(*names: str, **settings: Any) -> Decorator:
+    return click.option(*names, **_parsed("NUMBER", notation.parse_number), **settings)
+
+
+def rate(*names: str, **settings: Any) -> Decorator:
+    return click.option(*names, **_parsed("RATE", notation.parse_rate), **settings)
 
 
 def numbers(*names: str, **settings: Any) -> Decorator:
-    return click.option(*names, **_parsed("LIST", check.parse_numbers), **settings)
+    return click.option(*names, **_parsed("LIST", notation.parse_numbers), **settings)
 
 
 def together(*decorators: Decorator) -> Callable[[_F], _F]:
@@ -56,7 +65,7 @@ def _degrees(multiple: bool) -> Decorator:
         "--degrees",
         "--degree",
         "degrees",
-        **_parsed("DEGREES", check.parse_degrees),
+        **_parsed("DEGREES", notation.parse_degrees),
         multiple=multiple,
         help=text
         + (" Repeat it to compare." if multiple else " [default: 2 bins, 3 if t is 1, or 6 pools]"),
@@ -69,14 +78,16 @@ def _parse_noise(text: str) -> object:
     return parse_noise(text)
 
 
+NOISE_HELP = (
+    "Such as sd=0.2,relative=0.05, from dropout, amounts, sd, relative, saturation, outliers "
+    "and missing. Or exact, which allows only missing readings and a few miscounts."
+)
+
+
 def noise(multiple: bool = False) -> Decorator:
-    text = (
-        "Such as sd=0.2,relative=0.05, from dropout, amounts, sd, relative, saturation, outliers "
-        "and missing. Or exact, which allows only missing readings and a few miscounts."
-    )
     settings = _parsed("NOISE", _parse_noise)
     repeat = " Repeat it to compare." if multiple else ""
-    return click.option("--noise", **settings, multiple=multiple, help=text + repeat)
+    return click.option("--noise", **settings, multiple=multiple, help=NOISE_HELP + repeat)
 
 
 _MODELS, _DECODERS = click.Choice(["bernoulli", "fixed"]), click.Choice(["peel", "deep"])
@@ -91,6 +102,7 @@ _defectives = number(
     "--defectives", "n_defective", required=True, help="The number K of defectives."
 )
 
+design_file = click.argument("design_file", metavar="DESIGN")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 threads = number("--threads", help="[default: all cores]")
 effort = number("--effort", help="Operations that the deep decoder may spend. [default: 4e9]")
@@ -101,18 +113,22 @@ result_file = click.option(
 encoding = click.option("--encoding", help="The code page of a file that is not Unicode.")
 column = click.option("--column", metavar="HEADER", help="The column of a table to read.")
 
-population = together(
-    click.option(
-        "--items",
-        "--names",
-        "items",
-        required=True,
-        metavar="N|FILE|ipv4",
-        help="How many items there are, a file of their names, or ipv4 for all addresses.",
-    ),
-    column,
-    encoding,
-)
+sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+
+
+def population(required: bool = True) -> Decorator:
+    return together(
+        click.option(
+            "--items",
+            "--names",
+            "items",
+            required=required,
+            metavar="N|FILE|ipv4",
+            help="How many items there are, a file of their names, or ipv4 for all addresses.",
+        ),
+        column,
+        encoding,
+    )
 
 
 shape = together(
@@ -162,11 +178,12 @@ def read_population(items: str, column: str | None, encoding: str | None) -> tup
     if items.lower() == "ipv4":
         return 2**32, "ipv4"
     try:
-        return check.parse_number(items), None
+        return notation.parse_count(items), None
     except ValueError as error:
         if items != "-" and not os.path.exists(items):
-            raise ValueError(f"--items: {error}, nor ipv4, nor a file") from None
-    from qgt._files.items import read_names
+            otherwise = "" if "ambiguous" in str(error) else ", nor ipv4, nor a file"
+            raise ValueError(f"--items: {error}{otherwise}") from None
+    from qgt._files.population import read_names
 
     names = read_names(items, column, encoding=encoding)
     click.echo(f"Read {len(names):,} names, from {names[0]!r} to {names[-1]!r}.", err=True)
@@ -253,17 +270,17 @@ def optimize_work(**options: Any) -> "Optimize":
 
 
 plan = together(
-    population,
+    population(),
     _defectives,
-    number(
+    rate(
         "--failure-rate",
         help="The chance that may be risked of not finding exactly the defectives.",
     ),
-    number("--miss-rate", help="Instead, the share of defectives that may be missed."),
+    rate("--miss-rate", help="Instead, the share of defectives that may be missed."),
     _model,
     click.option("--decoder", type=_DECODERS, default="peel", show_default=True),
     seed,
-    number("--budget", help="Roughly the most seconds of one core to spend."),
+    real("--budget", help="Roughly the most seconds of one core to spend."),
 )
 
 

@@ -3,10 +3,11 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from qgt._base import storage
 
 if TYPE_CHECKING:
     from qgt._simulate.stats import Stats
@@ -50,7 +51,6 @@ def columns(rows: Sequence[dict[str, Any]], names: Sequence[str]) -> str:
 
 
 def json(value: object) -> None:
-    from qgt._base import storage
 
     click.echo(storage.to_json(value), nl=False)
 
@@ -100,11 +100,10 @@ def _text(report: "Report") -> str:
 
 
 def _is_folder(work: "Work", output: str) -> bool:
-    return work.kind == "paper" and Path(output).suffix.lower() not in (".json", ".csv")
+    return work.kind == "paper" and storage.suffix(output) not in (".json", ".csv")
 
 
 def check_output(work: "Work", output: str | None) -> None:
-    from qgt._base import storage
     from qgt._results import saved
 
     if output is not None:

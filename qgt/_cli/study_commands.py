@@ -7,6 +7,7 @@ import click
 from qgt._cli import options, show
 
 if TYPE_CHECKING:
+    from qgt._simulate.stats import Stats
     from qgt._studies.kinds import Work
     from qgt._studies.reports import Report
 
@@ -28,10 +29,21 @@ def simulate(threads: int | None, output: str | None, as_json: bool, **settings:
 
     work = options.simulate_work(**settings)
     show.check_output(work, output)
-    with show.progress_bar() as progress:
-        spec = work.simulation
-        stats = spec.run(threads, lambda stats: progress(spec.fraction(stats), show.so_far(stats)))
-    show.result(Report(work, stats), as_json, output)
+    spec, totals = work.simulation, [work.simulation.empty()]
+
+    def update(stats: "Stats") -> None:
+        totals[0] = stats
+        progress(spec.fraction(stats), show.so_far(stats))
+
+    try:
+        with show.progress_bar() as progress:
+            spec.run(threads, update)
+    except KeyboardInterrupt:
+        if totals[0].trials:
+            click.echo("These are the totals so far.", err=True)
+            show.result(Report(work, totals[0], complete=False), as_json, output)
+        raise
+    show.result(Report(work, totals[0]), as_json, output)
 
 
 @click.command()
@@ -45,8 +57,15 @@ def sweep(threads: int | None, output: str | None, as_json: bool, **settings: An
     from qgt._studies.reports import Report
 
     work = options.sweep_work(**settings)
-    with show.progress_bar() as progress:
-        points = sweeps.run(work, output, threads, progress)
+    totals: list[Stats] = []
+    try:
+        with show.progress_bar() as progress:
+            points = sweeps.run(work, output, threads, progress, totals)
+    except KeyboardInterrupt:
+        if any(stats.trials for stats in totals):
+            click.echo("These are the totals so far.", err=True)
+            show.result(Report(work, work.partial(totals), complete=False), as_json)
+        raise
     show.result(Report(work, points), as_json)
 
 

@@ -1,67 +1,194 @@
 """What `qgt decode` says about its answer."""
 
-from collections.abc import Sequence
-from typing import Any
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
+import click
 import numpy as np
 
+from qgt._base import storage, words
 from qgt._base.arrays import Ints
+from qgt._design import weaknesses
 from qgt._design.answer import Decoded
-from qgt._design.design import Design
+from qgt._design.noise import Noise
+from qgt._design.readings import Results
+from qgt._files import forms, write
+from qgt._files.bench import Bench
 
-_LISTED = 20
+_STATUSES = {"complete": 0, "probable": 0, "partial": 3, "inconsistent": 4}
 
 
 def _some(values: Sequence[object]) -> str:
-    more = f" and {len(values) - _LISTED:,} more (see --json)" if len(values) > _LISTED else ""
-    return ", ".join(map(str, values[:_LISTED])) + more
+    return words.some(values, 20, " (see --json)")
 
 
-def _partial(design: Design, counts: Ints, found: Decoded, decoder: str) -> list[str]:
-    lines = [
-        f"Partial: the {len(found.items):,} items listed are certainly defective, but about "
-        f"{found.n_unresolved:,} more remain, in "
-        f"{len(found.unresolved_bins):,} {design._scheme.groups}."
-    ]
-    if found.likely.size:
-        lines.append(f"Likely, but not certain: {_some(design.names_of(found.likely))}.")
-        off = np.flatnonzero(design.measure(np.union1d(found.items, found.likely)) != counts)
-        if 0 < len(off) <= design._scheme.few_tests():
-            return [
-                *lines,
-                f"Those would explain all but these tests, so repeat them: {_some(off.tolist())}.",
-            ]
-    again = "--decoder deep" if decoder == "peel" else "a higher --effort"
-    total = len(found.items) + found.n_unresolved
-    return [
-        *lines,
-        f"Next: try {again}, or plan a design for at least {total:,} defectives and test again.",
-    ]
+class Verdict(NamedTuple):
+    bench: Bench
+    run: str | None
+    """Its name, if all the runs of a file were asked for."""
+    results: Results
+    found: Decoded
+    decoder: str
+    noise: Noise | None
 
+    def exit_status(self) -> int:
+        is_in_doubt = self.found.status == "probable" and self.found.retest.size
+        return 3 if is_in_doubt else _STATUSES[self.found.status]
 
-def summary(design: Design, counts: Ints, found: Decoded, decoder: str) -> str:
-    if found.status == "partial":
-        return "\n".join(_partial(design, counts, found, decoder))
-    if found.status == "inconsistent":
-        return (
-            "Inconsistent: no set of items gives these counts, so none is listed.\n"
-            f"Check or repeat these tests: {_some(found.inconsistent_tests.tolist())}."
+    def _items(self, items: Ints) -> str:
+        return _some(list(map(self.bench.item, items.tolist())))
+
+    def _tests(self, tests: Ints) -> str:
+        return _some(list(map(self.bench.test, tests.tolist())))
+
+    def _partial(self) -> Iterator[str]:
+        design, found = self.bench.design, self.found
+        yield (
+            f"Partial: the {len(found.items):,} items listed are certainly defective, but about "
+            f"{found.n_unresolved:,} more remain, in {len(found.unresolved_bins):,} "
+            f"{design._scheme.groups}."
         )
-    proof = "No other set does." if found.unique else "It is not proved that no other set does."
-    return f"Complete: {len(found.items):,} defective items give exactly these counts. {proof}"
+        if found.likely.size:
+            yield f"Likely, but not certain: {self._items(found.likely)}."
+            guess = design.measure(numbers=np.union1d(found.items, found.likely))
+            if 0 < len(off := np.flatnonzero(guess != self.results)) <= design._scheme.few_tests():
+                tests = self._tests(off)
+                yield f"Those would explain all but these tests, so repeat them: {tests}."
+                return
+        again = "--decoder deep" if self.decoder == "peel" else "a higher --effort"
+        total = len(found.items) + found.n_unresolved
+        yield (
+            f"Next: try {again}, or plan a design for at least {total:,} defectives and test again."
+        )
+
+    def _exact(self) -> Iterator[str]:
+        found = self.found
+        if found.status == "partial":
+            yield from self._partial()
+        elif found.status == "inconsistent":
+            yield "Inconsistent: no set of items gives these counts, so none is listed."
+            yield f"Check or repeat these tests: {self._tests(found.inconsistent_tests)}."
+        else:
+            proof = (
+                "No other set does." if found.unique else "It is not proved that no other set does."
+            )
+            if found.alternative is not None:
+                proof = f"So does another set: {self._items(found.alternative)}."
+            count = words.counted(len(found.items), "defective item")
+            verb = "gives" if len(found.items) == 1 else "give"
+            yield f"Complete: {count} {verb} exactly these counts. {proof}"
+            if not self.bench.design._scheme.notices_miscount():
+                yield f"Warning: {weaknesses.MISCOUNT.replace('it', 'this design', 1)}."
+
+    def _noisy(self) -> Iterator[str]:
+        found = self.found
+        if found.status == "probable":
+            calls = [
+                f"{self.bench.item(i)} ({_percent(found.probabilities[i])})"
+                for i in found.items.tolist()
+            ]
+            count = words.counted(len(calls), "defective item")
+            yield f"Probable: {count}{': ' + _some(calls) if calls else ''}."
+        else:
+            yield f"{found.status.capitalize()}: no item is listed, and none is cleared."
+        if found.likely.size:
+            yield f"Likely, but not certain: {self._items(found.likely)}."
+        if found.suspect_tests.size:
+            yield f"These readings look wrong: {self._tests(found.suspect_tests)}."
+
+    def summary(self) -> str:
+        found = self.found
+        lines = [*(self._exact() if self.noise is None else self._noisy())]
+        lines += [
+            f"Warning: {note}" if found.status in ("complete", "probable") else note
+            for note in found.notes
+        ]
+        if found.retest.size:
+            lines.append(f"Retest alone: {self._items(found.retest)}.")
+        elif found.status == "probable":
+            lines.append("Nothing needs retesting.")
+        return "\n".join(lines)
+
+    def show(self) -> None:
+        prefix = "" if self.run is None else f"{self.run}\t"
+        sys.stdout.writelines(f"{prefix}{self.bench.item(i)}\n" for i in self.found.items.tolist())
+        sys.stdout.flush()
+        click.echo(f"Run {self.run}. {self.summary()}" if self.run else self.summary(), err=True)
+
+    def record(self) -> dict[str, Any]:
+        found, bench = self.found, self.bench
+
+        def listed(items: Ints) -> Any:
+            is_named = bench.design.names is not None or bench.sample_plate
+            return list(map(bench.item, items.tolist())) if is_named else items.tolist()
+
+        def tests(numbers: Ints) -> Any:
+            is_named = bench.design.test_names is not None or bench.plate
+            return list(map(bench.test, numbers.tolist())) if is_named else numbers.tolist()
+
+        arrays = ("unresolved_bins", "unresolved_loads", "inconsistent_bins")
+        return {
+            "status": found.status,
+            "items": listed(found.items),
+            "unique": found.unique,
+            "stage": found.stage,
+            "likely": listed(found.likely),
+            "n_unresolved": found.n_unresolved,
+            **{name: getattr(found, name).tolist() for name in arrays},
+            "inconsistent_tests": tests(found.inconsistent_tests),
+            "alternative": None if found.alternative is None else listed(found.alternative),
+            "probabilities": {bench.item(i): round(p, 6) for i, p in found.probabilities.items()},
+            "retest": listed(found.retest),
+            "suspect_tests": tests(found.suspect_tests),
+            "noise": self.noise and str(self.noise),
+            "notes": found.notes,
+            "summary": self.summary(),
+        }
+
+    def calls(self) -> Iterator[tuple[str, float | None, str]]:
+        """Each item that the answer mentions, with its probability and its call."""
+        found = self.found
+        listed, likely, retest = (
+            set(each.tolist()) for each in (found.items, found.likely, found.retest)
+        )
+        is_settled = found.status in ("complete", "probable")
+        is_certain = self.noise is None and (found.unique or not is_settled)
+        for item in sorted(listed | likely | retest | found.probabilities.keys()):
+            chance = 1.0 if is_certain and item in listed else found.probabilities.get(item)
+            call = "positive" if item in listed else "negative" if is_settled else "unresolved"
+            yield (
+                self.bench.item(item),
+                chance and round(chance, 4),
+                "retest" if item in retest or item in likely else call,
+            )
+        # A table with no rows would read as an all-clear.
+        if not is_settled:
+            yield "(all others)", None, "unresolved"
 
 
-def record(design: Design, found: Decoded) -> dict[str, Any]:
-    def listed(items: Ints) -> Any:
-        return items.tolist() if design.names is None else design.names_of(items)
+def _percent(chance: float) -> str:
+    return "over 99.9%" if chance > 0.999 else f"{chance:.1%}"
 
-    arrays = ("unresolved_bins", "unresolved_loads", "inconsistent_bins", "inconsistent_tests")
-    return {
-        "status": found.status,
-        "items": listed(found.items),
-        "unique": found.unique,
-        "stage": found.stage,
-        "likely": listed(found.likely),
-        "n_unresolved": found.n_unresolved,
-        **{name: getattr(found, name).tolist() for name in arrays},
-    }
+
+def records(verdicts: Sequence[Verdict]) -> Any:
+    """For `--json`: one answer, or each by the name of its run."""
+    if verdicts[0].run is None:
+        return verdicts[0].record()
+    return {each.run: each.record() for each in verdicts}
+
+
+def save(verdicts: Sequence[Verdict], path: str) -> None:
+    if storage.suffix(path) == ".json":
+        with storage.atomic(path) as file:
+            file.write(storage.to_json(records(verdicts)))
+        return
+    has_runs = verdicts[0].run is not None
+    rows: list[Sequence[float | str | None]] = [
+        [*["run"] * has_runs, "item", "probability", "call"]
+    ]
+    for each in verdicts:
+        for name, chance, call in each.calls():
+            rows.append([*write.spelled([*[each.run or ""] * has_runs, name], path), chance, call])
+    is_ascii = all(str(cell).isascii() for row in rows for cell in row)
+    write.table(path, {"answer": rows}, is_ascii, forms.appraise_any)

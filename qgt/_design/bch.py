@@ -1,5 +1,7 @@
 """The scheme of Karimi et al.: items join bins, and each bin has the tests of a BCH code."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -118,12 +120,26 @@ class Bch(Scheme):
     def few_tests(self) -> int:
         return self._signature_bits // 4
 
+    def notices_miscount(self) -> bool:
+        """An item in two bins changes both of their loads. In one, a miscount can pass for other
+        labels, as about this many sets of t differ from a given one in just one row."""
+        t, rows = self.recipe.t, self._signature_bits
+        log_sets = rows * math.log(2 / math.sqrt(math.pi * t)) + math.log(rows) - math.lgamma(t + 1)
+        return self.degree_counts()[0][0] > 1 or log_sets < math.log(1e-3)
+
     def columns(self) -> dict[str, Any]:
         degrees = degrees_text(self.degrees())
         return {"n_bins": self.core.n_bins, "t": self.recipe.t, "degrees": degrees}
 
     def exact_columns(self) -> dict[str, Any]:
-        return {"blocks": " ".join(f"{d}:{n}" for d, n in getattr(self.recipe, "blocks", ()))}
+        return {"blocks": degree_shares.parts_text(getattr(self.recipe, "blocks", ()))}
+
+    @staticmethod
+    def from_columns(row: Mapping[str, Any]) -> Computed | None:
+        if not row.get("blocks"):
+            return None
+        blocks = degree_shares.parse_parts(row["blocks"])
+        return Computed(row["n_items"], row["n_bins"], row["t"], blocks, row["design_seed"])
 
     def facts(self) -> dict[str, Any]:
         return {"field_bits": self.core.field_bits}

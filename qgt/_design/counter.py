@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 from qgt._base.arrays import Ints
 from qgt._base.check import Whole
 from qgt._base.export import public
+from qgt._design import readings
 from qgt._design.answer import Decoded
 from qgt._design.decoders import Decoder
-from qgt._design.design import Design, Items
+from qgt._design.design import Design
+from qgt._design.naming import Items
 
 
 @public
@@ -31,7 +33,9 @@ class Counter:
         if not isinstance(design, Design):
             raise TypeError(f"design must be a qgt.Design, got {type(design).__name__}")
         self._design = design
-        self._counts = design.measure([]) if counts is None else design._counts(counts).copy()
+        self._counts = (
+            design.measure([]) if counts is None else readings.counts(counts, design.n_tests).copy()
+        )
 
     @property
     def design(self) -> Design:
@@ -47,7 +51,7 @@ class Counter:
 
     def _update(self, items: Items | int | str, remove: bool) -> None:
         several = [items] if isinstance(items, int | np.integer | str) else items
-        self._design._core.update(self._counts, self._design._items(several).tolist(), remove)
+        self._design._core.update(self._counts, self._design._user_items(several).tolist(), remove)
 
     def add(self, items: Items | int | str) -> None:
         """Add one item or several."""

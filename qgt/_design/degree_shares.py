@@ -1,7 +1,8 @@
 """How many bins or pools each item joins: one number, or a share of the items for each."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Protocol, TypeAlias
 
@@ -52,3 +53,16 @@ def degrees_text(degrees: Mapping[int, float]) -> str:
     shares = {degree: round(share, 4) for degree, share in degrees.items()}
     shares[max(shares, key=lambda degree: shares[degree])] += 1 - sum(shares.values())
     return ",".join(f"{degree}:{share:.4g}" for degree, share in shares.items())
+
+
+def parts_text(parts: Iterable[tuple[int, int]]) -> str:
+    """The result of `apportion`, as one cell of a table."""
+    return " ".join(f"{degree}:{count}" for degree, count in parts)
+
+
+def parse_parts(text: str) -> tuple[tuple[int, int], ...]:
+    if not re.fullmatch(r"([0-9]{1,20}:[0-9]{1,20}( |$))+", text):
+        raise ValueError(
+            f"degrees with their counts must be such as 2:90 9:10, got {check.show(text)}"
+        )
+    return tuple((int(d), int(count)) for d, count in re.findall(r"(\d+):(\d+)", text))

@@ -1,6 +1,7 @@
 """A design in words, for reports and for the command line."""
 
 from qgt._base.words import Line
+from qgt._design import weaknesses
 from qgt._design.design import Design
 
 
@@ -16,7 +17,6 @@ def design_lines(design: Design) -> list[Line]:
         ("largest pool", f"{design.largest_pool:,} items"),
         ("each item", f"goes into about {design.tests_per_item:,.0f} tests"),
     ]
-    lines += [("warning", sentence) for sentence in design._blind_spots()]
     if target := design.planned_for:
         how_many = "exactly" if target.model == "fixed" else "on average"
         lines.append(
@@ -26,4 +26,6 @@ def design_lines(design: Design) -> list[Line]:
                 f", with {how_many} {target.n_defective:,} defective and decoder {target.decoder}",
             )
         )
-    return lines
+    weak = weaknesses.blind_spots(design._scheme, design._directory.names)
+    weak += [] if design._scheme.notices_miscount() else [weaknesses.MISCOUNT]
+    return lines + [("warning", sentence) for sentence in weak]

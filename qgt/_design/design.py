@@ -1,27 +1,30 @@
 """The public face of a design."""
 
 import functools
+import math
 import os
-import re
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, cast, overload
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from qgt import _core
-from qgt._base import arrays, check, machine, storage, words
+from qgt._base import arrays, check, machine, storage
 from qgt._base.arrays import Ints
 from qgt._base.check import Whole
 from qgt._base.export import public
-from qgt._design import bch, naming, pools, records
+from qgt._design import bch, naming, pools, records, weaknesses
 from qgt._design.answer import Decoded
+from qgt._design.answering import Answering
 from qgt._design.catalog import AnyRecipe
 from qgt._design.decoders import Decoder, Decoding, decoding
 from qgt._design.degree_shares import Degrees
+from qgt._design.naming import Items
 from qgt._design.noise import Noise, check_noise
+from qgt._design.readings import Results
 from qgt._design.records import DesignFile
 from qgt._design.scheme import Recipe, Scheme
 from qgt._design.target import Target
@@ -29,8 +32,6 @@ from qgt._design.target import Target
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Items: TypeAlias = Iterable[int | np.integer[Any] | str]
-Readings: TypeAlias = ArrayLike | Sequence[float | None]
 
 _S = TypeVar("_S", bound=Scheme)
 
@@ -196,23 +197,9 @@ class Design:
         if test_names is None and hasattr(matrix, "columns"):
             test_names = naming.of_axis(getattr(matrix, "index", None))
         design = cls._of(recipe, names, None, test_names)
-        for sentence in design._blind_spots():
+        for sentence in weaknesses.blind_spots(design._scheme, design._directory.names):
             warnings.warn(sentence, stacklevel=2)
         return design
-
-    def _blind_spots(self) -> list[str]:
-        unpooled, twins = self._scheme.blind_spots() or ([], [])
-        sentences = []
-        if len(unpooled):
-            listed = words.some(self.names_of(unpooled), 10)
-            sentences.append(f"these items are in no pool, so no test can clear them: {listed}")
-        if twins:
-            groups = [f"({words.some(self.names_of(group), 5)})" for group in twins]
-            sentences.append(
-                "these items are in just the same pools, so no test can tell them apart: "
-                + words.some(groups, 10)
-            )
-        return sentences
 
     def with_names(self, names: Iterable[str] | Literal["ipv4"] | None) -> Self:
         """The same tests, with other names for the items.
@@ -320,57 +307,78 @@ class Design:
         return storage.digest([*self._scheme.identity(), self.names, *tests])
 
     def _items(self, items: Items) -> Ints:
+        return self._directory.items(items, self.n_items)
+
+    def _user_items(self, items: Items) -> Ints:
+        """The same, where a user may have meant a number as a name."""
         array = arrays.as_array("items", items)
-        if array.ndim == 1 and array.dtype.kind in "OUT" and self.names is not None:
-            lookup = self._directory.item
-            array = arrays.as_array(
-                "items", [lookup(x) if isinstance(x, str) else x for x in array]
-            )
-        return arrays.integers("items", array, self.n_items - 1)
-
-    def _counts(self, counts: ArrayLike) -> Ints:
-        try:
-            vector = arrays.integers("counts", counts, _core.MAX_TESTS, "for test")
-        except (TypeError, ValueError) as error:
-            if not re.search(r"whole number, got (nan|None|-?\d+\.)|masked", str(error)):
-                raise
-            raise type(error)(f"{error}; for noisy or missing readings, give noise=") from None
-        if len(vector) != self.n_tests:
-            raise ValueError(
-                f"counts must have one entry for each of the {self.n_tests} tests, "
-                f"got {len(vector)}"
-            )
-        return vector
-
-    def _readings(self, readings: Any, noise: Noise | None) -> NDArray[Any]:
-        if noise is None:
-            return self._counts(readings)
-        vector = arrays.reals("readings", readings, "for test")
-        self._core.check_readings(vector, check_noise(noise))
-        return vector
+        numbers = self._items(array)
+        self._directory.warn_if_named(array)
+        return numbers
 
     def names_of(self, items: Items) -> list[str]:
         """The names of some items, or their numbers as text if the design has no names."""
         return [naming.name_of(self._directory.names, item) for item in self._items(items).tolist()]
 
     @overload
-    def measure(self, items: Items, *, noise: None = None, seed: int = 0) -> Ints: ...
+    def measure(
+        self,
+        items: Items = ...,
+        *,
+        names: Iterable[object] = ...,
+        numbers: Items = ...,
+        noise: None = None,
+        seed: int = 0,
+    ) -> Ints: ...
     @overload
-    def measure(self, items: Items, *, noise: Noise, seed: int = 0) -> NDArray[np.float64]: ...
-    def measure(self, items: Items, *, noise: Noise | None = None, seed: int = 0) -> NDArray[Any]:
-        """How many of `items`, given by number or by name, each test holds.
+    def measure(
+        self,
+        items: Items = ...,
+        *,
+        names: Iterable[object] = ...,
+        numbers: Items = ...,
+        noise: Noise,
+        seed: int = 0,
+    ) -> NDArray[np.float64]: ...
+    def measure(
+        self,
+        items: Items | None = None,
+        *,
+        names: Iterable[object] | None = None,
+        numbers: Items | None = None,
+        noise: Noise | None = None,
+        seed: int = 0,
+    ) -> NDArray[Any]:
+        """How many of some items each test holds. The counts of disjoint sets add.
 
-        The counts of disjoint sets add. With `noise`, the result is what each test would read, as
-        floats, and `seed` chooses the faults.
+        Args:
+            items: Each is an item's number, counted from 0, or its name as a string.
+            names: Instead, just names, for items that are named such as 7 and 12.
+            numbers: Instead, just numbers.
+            noise: Gives what each test would read, as floats.
+            seed: Chooses the faults of the noise.
+
+        >>> design = Design.from_matrix([[1, 0], [0, 1]], names=["1", "2"])
+        >>> design.measure(names=[1]).tolist(), design.measure(numbers=[1]).tolist()
+        ([1, 0], [0, 1])
         """
-        numbers = self._items(items).view(np.uint64)
+        if items is not None and names is numbers is None:
+            chosen = self._user_items(items)
+        elif names is not None and items is numbers is None:
+            chosen = self._items(
+                [self._directory.item(str(n)) for n in arrays.as_array("names", names)]
+            )
+        elif numbers is not None and items is names is None:
+            chosen = arrays.integers("numbers", numbers, self.n_items - 1)
+        else:
+            raise TypeError("give exactly one of items, names and numbers")
         if noise is None:
-            return self._core.measure(numbers)
-        return self._core.read(numbers, check_noise(noise), check.seed(seed))
+            return self._core.measure(chosen.view(np.uint64))
+        return self._core.read(chosen.view(np.uint64), check_noise(noise), check.seed(seed))
 
     def decode(
         self,
-        counts: Readings,
+        counts: Results,
         decoder: Decoder = "deep",
         *,
         noise: Noise | None = None,
@@ -381,7 +389,7 @@ class Design:
         """The defective items behind one count, or one noisy reading, for each test.
 
         Args:
-            counts: The results of the tests, in order.
+            counts: The results of the tests in order, or `Readings`.
             decoder: `"peel"` takes only quick and certain steps, as the paper's does. `"deep"`
                 peels first and, if that stalls, goes on with the whole counts.
             noise: How far the readings may be from the counts. With any noise, NaN or `None` is
@@ -398,12 +406,12 @@ class Design:
         >>> found.status, found.items.tolist(), found.retest.tolist()
         ('probable', [3, 70], [])
         """
-        vector = self._readings(counts, noise)
-        return self._decode(vector, decoding(decoder, effort), noise, n_defective, threads)[0]
+        answering = self._answering(decoding(decoder, effort), noise, n_defective, threads)
+        return answering.answers([answering.row(counts)])[0]
 
     def decode_many(
         self,
-        counts: Iterable[Readings],
+        counts: Iterable[Results],
         decoder: Decoder = "deep",
         *,
         noise: Noise | None = None,
@@ -418,39 +426,29 @@ class Design:
         >>> [answer.items.tolist() for answer in answers]
         [[5], [6, 7]]
         """
-        vectors = [np.empty(0, np.int64 if noise is None else np.float64)]
+        answering = self._answering(decoding(decoder, effort), noise, n_defective, threads)
+        rows = []
         for index, row in enumerate(counts):
             try:
-                vectors.append(self._readings(row, noise))
+                rows.append(answering.row(row))
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {index}: {error}") from None
-        chosen = decoding(decoder, effort)
-        return self._decode(np.concatenate(vectors), chosen, noise, n_defective, threads)
+        return answering.answers(rows)
 
-    def _decode(
-        self,
-        vectors: NDArray[Any],
-        chosen: Decoding,
-        noise: Noise | None,
-        n_defective: float | None,
-        threads: int | None,
-    ) -> list[Decoded]:
-        threads = machine.threads(threads)
+    def _answering(
+        self, chosen: Decoding, noise: Noise | None, n_defective: float | None, threads: int | None
+    ) -> Answering:
         if n_defective is not None:
-            n_defective = check.real("n_defective", n_defective, 0, self.n_items + 1)
-        if noise is None:
-            answers = self._core.decode(vectors, chosen, threads)
-        else:
-            answers = self._core.infer(vectors, check_noise(noise), n_defective, chosen, threads)
-        return [
-            Decoded(**fields, _names=self._directory.names, _mean_degree=self.mean_degree)
-            for fields in answers
-        ]
+            n_defective = check.real("n_defective", n_defective, 0)
+            check.defectives(math.ceil(n_defective), self.n_items)
+        about = self._scheme, self._directory.names, self.mean_degree, self._target
+        return Answering(*about, chosen, noise, n_defective, machine.threads(threads))
 
     def tests_of(self, item: int | str) -> Ints:
         """The tests that hold an item, in increasing order."""
         number = self._directory.item(item) if isinstance(item, str) else item
         number = check.integer("item", number, 0, self.n_items - 1)
+        self._directory.warn_if_named([item])
         return self._core.columns(number, number + 1)[0]
 
     def pool(self, test: int) -> Ints:
@@ -502,8 +500,8 @@ class Design:
         return design
 
     def save(self, path: storage.StrPath) -> None:
-        """Write the design as JSON, atomically."""
-        with storage.atomic(path) as file:
+        """Write the design as JSON, atomically. A different design there is kept as a backup."""
+        with storage.atomic(path, records.appraise) as file:
             file.write(storage.to_json(self._record()))
 
     @classmethod

@@ -3,12 +3,18 @@
 import functools
 import ipaddress
 import unicodedata
+import warnings
 from collections.abc import Iterable
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from qgt._base import check
+import numpy as np
+
+from qgt._base import arrays, check
+from qgt._base.arrays import Ints
 
 Names: TypeAlias = tuple[str, ...] | Literal["ipv4"] | None
+
+Items: TypeAlias = Iterable[int | np.integer[Any] | str]
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -93,6 +99,35 @@ class Directory:
     @functools.cached_property
     def _index(self) -> dict[str, int]:
         return {key(name): item for item, name in enumerate(self.names or ())}
+
+    def items(self, items: Items, n_items: int) -> Ints:
+        """The numbers of some items, each of which is given by number or by name."""
+        array = arrays.as_array("items", items)
+        if array.ndim == 1 and array.dtype.kind in "OUT" and self.names is not None:
+            array = arrays.as_array(
+                "items", [self.item(x) if isinstance(x, str) else x for x in array]
+            )
+        numbers = arrays.integers("items", array, n_items - 1)
+        if len(numbers) == n_items > 2 and numbers.max() <= 1:
+            raise ValueError(
+                "items must be distinct, and these look like a 0 or 1 for every item; "
+                "for such a mask, pass numpy.flatnonzero(mask)"
+            )
+        return numbers
+
+    def warn_if_named(self, items: Iterable[Any]) -> None:
+        """Of numbers that are also the names of other items."""
+        if isinstance(self.names, tuple):
+            numbers = (int(item) for item in items if not isinstance(item, str))
+            if (
+                number := next((n for n in numbers if self._index.get(str(n), n) != n), None)
+            ) is not None:
+                warnings.warn(
+                    f"{number} is taken as a position counted from 0, which is the item named "
+                    f"{self.names[number]!r}. For the item named {number}, give the string "
+                    f"'{number}', or use measure(names=...); measure(numbers=...) does not warn",
+                    stacklevel=4,
+                )
 
     def item(self, name: str) -> int:
         if self.names is None:

@@ -4,7 +4,7 @@ import numbers
 
 import msgspec
 
-from qgt._base import check
+from qgt._base import check, notation
 from qgt._base.export import public
 
 # A field is left out of the stored form only if it is this very object.
@@ -94,8 +94,13 @@ def parse_noise(text: str) -> Noise:
     >>> parse_noise("sd=0.2, outliers=1%"), parse_noise("exact")
     (Noise(sd=0.2, outliers=0.01), Noise())
     """
+    return Noise(**parse_fields(text))
+
+
+def parse_fields(text: str) -> dict[str, float]:
+    """Just the fields that the text names."""
     if text.strip().lower() == "exact":
-        return Noise()
+        return {}
     fields: dict[str, float] = {}
     for part in text.split(","):
         name, equals, value = (word.strip() for word in part.partition("="))
@@ -103,5 +108,5 @@ def parse_noise(text: str) -> Noise:
             raise ValueError(
                 f"noise must be such as sd=0.2,relative=0.05 or exact, got {check.show(text)}"
             )
-        fields[check.choice("a kind of noise", name, list(_LIMITS))] = check.parse_rate(value)
-    return Noise(**fields)
+        fields[check.choice("a kind of noise", name, list(_LIMITS))] = notation.parse_rate(value)
+    return fields

@@ -2,7 +2,7 @@
 
 import functools
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -131,6 +131,14 @@ class Pools(Scheme):
     def few_tests(self) -> int:
         return min(self.core.n_tests // 16, 5)
 
+    def notices_miscount(self) -> bool:
+        return not self.core.differ_by_one()
+
+    def with_tests(self, tests: Ints) -> "Pools":
+        return listed(
+            self.recipe.n_items, [self.core.pool(test) for test in tests.tolist()]
+        ).build()
+
     def blind_spots(self) -> tuple[Ints, list[list[int]]]:
         return self.core.unpooled(), self.core.twins()
 
@@ -138,7 +146,14 @@ class Pools(Scheme):
         return {"scheme": self.name, "degrees": degrees_text(self.degrees())}
 
     def exact_columns(self) -> dict[str, Any]:
-        return {"items_by_degree": " ".join(f"{d}:{n}" for d, n in self.degree_counts())}
+        return {"items_by_degree": degree_shares.parts_text(self.degree_counts())}
+
+    @staticmethod
+    def from_columns(row: Mapping[str, Any]) -> Balanced | None:
+        if row["design_seed"] is None:
+            return None
+        degrees = degree_shares.parse_parts(row["items_by_degree"])
+        return Balanced(row["n_items"], row["n_tests"], degrees, row["design_seed"])
 
     def describe(self) -> str:
         kind = "plain pools" if self.seed is not None else "a matrix of your own"

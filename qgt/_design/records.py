@@ -1,6 +1,9 @@
 """The design file. Version 2 adds plain pools, and names for the tests."""
 
 import contextlib
+import re
+import zlib
+from pathlib import Path
 
 import msgspec
 
@@ -32,10 +35,25 @@ class _PlanFile(msgspec.Struct):
 
 def read(path: storage.StrPath) -> DesignFile:
     """The design in a design file, or in the saved result of a plan."""
-    text = charsets.read_text(path)
+    return parse(charsets.read_text(path))
+
+
+def parse(text: str) -> DesignFile:
     try:
         return storage.from_json(text, DesignFile, _FORMAT, _VERSION)
     except ValueError:
         with contextlib.suppress(ValueError):
             return storage.from_json(text, _PlanFile, *storage.RESULT_FORMAT).result.design
         raise
+
+
+def appraise(path: Path) -> str | None:
+    """Tells a design file, which may be all that says what is in each pool."""
+    with contextlib.suppress(OSError, EOFError, zlib.error), open(path, "rb") as file:
+        start = file.read(2**16)
+        if start.startswith(b"\x1f\x8b"):
+            start = zlib.decompressobj(wbits=31).decompress(start, 2**16)
+        start = start.replace(b"\0", b"")
+        if re.search(rb'"format"\s*:\s*"%s"|"kind"\s*:\s*"plan"' % _FORMAT.encode(), start):
+            return "a different design"
+    return None

@@ -103,6 +103,14 @@ class Scheme(abc.ABC):
     def few_tests(self) -> int:
         """A guess that fits all but this many tests points to miscounts in those."""
 
+    @abc.abstractmethod
+    def notices_miscount(self) -> bool:
+        """False if one wrong count may well turn a set's counts into those of another."""
+
+    def with_tests(self, tests: Ints) -> "Scheme | None":
+        """A design of just these tests, repeats and all, if its decoder can take one."""
+        return None
+
     def blind_spots(self) -> tuple[Ints, list[list[int]]] | None:
         """The items in no pool, and the groups in just the same pools, if it can list them."""
         return None
@@ -114,6 +122,11 @@ class Scheme(abc.ABC):
     def exact_columns(self) -> dict[str, Any]:
         """What else a row needs to give these very tests."""
         return {}
+
+    @staticmethod
+    @abc.abstractmethod
+    def from_columns(row: Mapping[str, Any]) -> Recipe | None:
+        """The recipe behind a row of results, if the row holds all of it."""
 
     def facts(self) -> dict[str, Any]:
         """What else `qgt info --json` says."""

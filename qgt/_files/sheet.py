@@ -1,24 +1,27 @@
 """Writes which items go into which tests, and the forms for their counts."""
 
 import itertools
+import math
 import os
 import shutil
-from collections.abc import Iterator, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Iterator
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qgt._base import check, storage
 from qgt._base.arrays import Ints
 from qgt._base.export import public
 from qgt._base.progress import OnProgress
 from qgt._design.design import Design
-from qgt._files import write
-from qgt._files.counts import form_mark
+from qgt._files import forms, pictures, write
+from qgt._files.bench import Bench
+from qgt._files.scales import SCALES, Kind
 from qgt._files.write import Rows
 
-Layout: TypeAlias = Literal["pairs", "tests-by-items", "items-by-tests", "mtx"]
-LAYOUTS: tuple[Layout, ...] = ("pairs", "tests-by-items", "items-by-tests", "mtx")
+Layout: TypeAlias = Literal["pairs", "tests-by-items", "items-by-tests", "mtx", "transfers"]
+LAYOUTS: tuple[Layout, ...] = ("pairs", "tests-by-items", "items-by-tests", "mtx", "transfers")
 
 _MAX_BYTES = 2 * 10**10
 _MAX_ITEMS = 2**24
@@ -36,9 +39,10 @@ def _check_workbook(rows: int, columns: int) -> None:
 
 def _check_size(design: Design, path: storage.StrPath, layout: Layout) -> None:
     n_items, n_tests = design.n_items, design.n_tests
-    if layout in ("pairs", "mtx"):
+    if layout in ("pairs", "mtx", "transfers"):
         rows = round(n_items * design.tests_per_item)
         size = rows * (len(str(n_tests)) + len(design.names_of([n_items - 1])[0]) + 2)
+        size += 16 * rows if layout == "transfers" else 0
     else:
         rows, size = n_tests if layout == "tests-by-items" else n_items, 2 * n_items * n_tests
     free = _MAX_BYTES
@@ -55,9 +59,9 @@ def _check_size(design: Design, path: storage.StrPath, layout: Layout) -> None:
             f"the sheet would have about {rows:,} rows and take {size / 1e9:,.1f} GB, and {limit}; "
             "use `qgt info --item` or Design.tests_of for one item at a time"
         )
-    if write.suffix(path) == ".xlsx" and layout == "pairs":
-        _check_workbook(1 + int(design.pool_sizes().sum()), 2)
-    elif write.suffix(path) == ".xlsx":
+    if storage.suffix(path) == ".xlsx" and layout in ("pairs", "transfers"):
+        _check_workbook(1 + int(design.pool_sizes().sum()), 2 if layout == "pairs" else 6)
+    elif storage.suffix(path) == ".xlsx":
         _check_workbook(1 + rows, 1 + n_items + n_tests - rows)
 
 
@@ -74,40 +78,53 @@ def _indicator(ones: Ints, length: int) -> list[int]:
     return list(row.tobytes())
 
 
-def _rows(
-    design: Design, names: Sequence[int | str], layout: Layout, progress: OnProgress | None
-) -> Rows:
+def _rows(bench: Bench, path: storage.StrPath, layout: Layout, progress: OnProgress | None) -> Rows:
+    design = bench.design
+    items, tests = (write.spelled(labels, path) for labels in (bench.items(), bench.tests()))
     if layout == "items-by-tests":
-        yield ["item", *range(design.n_tests)]
+        yield ["item", *tests]
         for item in _counted(design.n_items, "item", progress):
-            yield [names[item], *_indicator(design.tests_of(item), design.n_tests)]
-        return
-    yield ["test", "item"] if layout == "pairs" else ["test", *names]
-    for test in _counted(design.n_tests, "test", progress):
-        if layout == "pairs":
-            yield from zip(
-                itertools.repeat(test), map(names.__getitem__, design.pool(test).tolist())
-            )
-        else:
-            yield [test, *_indicator(design.pool(test), design.n_items)]
+            yield [items[item], *_indicator(bench.tests_of(item), design.n_tests)]
+    elif layout == "transfers":
+        sources, destinations = bench.sources(), bench.destinations()
+        yield [
+            "item",
+            "source plate",
+            "source well",
+            "test",
+            "destination plate",
+            "destination well",
+        ]
+        for item in _counted(design.n_items, "item", progress):
+            source = items[item], sources[item].plate, sources[item].place
+            for test in bench.tests_of(item).tolist():
+                yield [*source, tests[test], destinations[test].plate, destinations[test].place]
+    elif layout == "pairs":
+        yield ["test", "item"]
+        for test in _counted(design.n_tests, "test", progress):
+            members = map(items.__getitem__, design.pool(test).tolist())
+            yield from zip(itertools.repeat(tests[test]), members)
+    else:
+        yield ["test", *items]
+        for test in _counted(design.n_tests, "test", progress):
+            yield [tests[test], *_indicator(design.pool(test), design.n_items)]
 
 
 def _matrix_market(design: Design, path: storage.StrPath, progress: OnProgress | None) -> None:
-    with write.text_file(path) as file:
+    with write.text_file(path, appraise=forms.appraise_any) as file:
         file.write("%%MatrixMarket matrix coordinate pattern general\n")
         file.write(
-            f"% Design {form_mark(design)}. Row i is test i - 1, and column j is item j - 1.\n"
+            f"% Design {forms.mark(design)}. Row i is test i - 1, and column j is item j - 1.\n"
         )
         file.write(f"{design.n_tests} {design.n_items} {design.pool_sizes().sum()}\n")
         for test in _counted(design.n_tests, "test", progress):
             file.write("".join(f"{test + 1} {item}\n" for item in (design.pool(test) + 1).tolist()))
 
 
-def _form(design: Design) -> Rows:
+def _form(bench: Bench, path: storage.StrPath) -> Rows:
     yield ["test", "count", "design"]
-    yield from zip(
-        range(design.n_tests), itertools.repeat(None), itertools.repeat(form_mark(design))
-    )
+    tests = write.spelled(bench.tests(), path)
+    yield from zip(tests, itertools.repeat(None), itertools.repeat(forms.mark(bench.design)))
 
 
 @public
@@ -116,6 +133,8 @@ def write_sheet(
     path: storage.StrPath,
     layout: Layout | None = None,
     *,
+    plate: int | None = None,
+    sample_plate: int | None = None,
     progress: OnProgress | None = None,
 ) -> None:
     """Write which items go into which tests, as a stream. An impossible size is refused at once.
@@ -123,36 +142,63 @@ def write_sheet(
     Args:
         design: The tests.
         path: A `.csv`, `.tsv`, `.xlsx` or `.mtx` file, or `-` for standard output. A workbook
-            also gets a blank form for the counts.
+            also gets a blank form for the counts. `.pdf`, `.png` and `.svg` get a picture of the
+            plates, to print. Results that were already filled in there are kept as a backup.
         layout: `"pairs"` has a row for each test and item. `"tests-by-items"` is the 0/1 matrix
-            and `"items-by-tests"` its transpose. `"mtx"` is Matrix Market. By default `"pairs"`,
-            or `"mtx"` for that suffix.
+            and `"items-by-tests"` its transpose. `"mtx"` is Matrix Market. `"transfers"` gives the
+            source and the destination of each pipetting. By default `"pairs"`, or `"mtx"` for that
+            suffix.
+        plate: 96 or 384, to lay the tests along the rows of such plates. Tests with no names are
+            then called by their wells. Transfers and pictures take 96 by default.
+        sample_plate: The same for the items.
         progress: Called with the share done and a few words on the current step.
     """
-    usual: Layout = "mtx" if write.suffix(path) == ".mtx" else "pairs"
+    bench = Bench.of(design, plate, sample_plate)
+    if storage.suffix(path) in pictures.SUFFIXES:
+        if layout is not None:
+            raise ValueError(f"a picture has no layout, got {check.show(layout)}")
+        return pictures.draw_plates(bench, path)
+    usual: Layout = "mtx" if storage.suffix(path) == ".mtx" else "pairs"
     layout = check.choice("layout", layout or usual, LAYOUTS)
-    if layout == "mtx" and write.suffix(path) == ".xlsx":
+    if layout == "mtx" and storage.suffix(path) == ".xlsx":
         raise ValueError("Matrix Market is a text format, and cannot be written as .xlsx")
     _check_size(design, path, layout)
     if layout == "mtx":
         return _matrix_market(design, path, progress)
-    names = range(design.n_items) if design.names is None else write.spelled(design.names, path)
-    sheets = {"pools": _rows(design, names, layout, progress), "counts": _form(design)}
-    write.table(path, sheets, ascii=all(map(str.isascii, design.names or ())))
+    sheets = {"pools": _rows(bench, path, layout, progress), "counts": _form(bench, path)}
+    write.table(path, sheets, bench.is_ascii(), forms.appraise_any)
 
 
 @public
-def write_form(design: Design, path: storage.StrPath) -> None:
-    """Write a blank form for the counts, marked so that no other design will accept it."""
-    if write.suffix(path) == ".xlsx":
+def write_form(design: Design, path: storage.StrPath, *, plate: int | None = None) -> None:
+    """Write a blank form for the counts, marked so that no other design will accept it.
+
+    `plate` is as for `write_sheet`. Results that were already filled in there are kept as a backup.
+    """
+    bench = Bench.of(design, plate, None)
+    if storage.suffix(path) == ".xlsx":
         _check_workbook(1 + design.n_tests, 3)
-    write.table(path, {"counts": _form(design)})
+    write.table(
+        path, {"counts": _form(bench, path)}, bench.is_ascii(of_items=False), forms.appraise_any
+    )
 
 
-def write_counts(counts: Ints, path: storage.StrPath) -> None:
-    if write.suffix(path) == ".npy":
+def write_results(bench: Bench, values: NDArray[Any], kind: Kind, path: storage.StrPath) -> None:
+    """Write one count or reading for each test, as an instrument of this kind would."""
+    cells: list[Any] = values.tolist()
+    if values.dtype.kind == "f":
+        cells = [None if math.isnan(value) else SCALES[kind].writer(value) for value in cells]
+    if storage.suffix(path) == ".npy":
+        if kind != "numbers":
+            raise ValueError(f"{kind} readings are written as .csv, .tsv or .xlsx")
         with storage.atomic(path) as file:
-            return np.save(file, counts)
-    if write.suffix(path) == ".xlsx":
-        _check_workbook(1 + len(counts), 2)
-    write.table(path, {"counts": itertools.chain([("test", "count")], enumerate(counts.tolist()))})
+            return np.save(file, values)
+    if storage.suffix(path) == ".xlsx":
+        _check_workbook(1 + len(values), 2)
+    heading = {"ct": "ct", "yes-no": "result"}.get(
+        kind, "count" if values.dtype.kind == "i" else "reading"
+    )
+    rows = zip(write.spelled(bench.tests(), path), cells, strict=True)
+    write.table(
+        path, {"counts": itertools.chain([("test", heading)], rows)}, bench.is_ascii(of_items=False)
+    )

@@ -8,22 +8,18 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qgt._base import charsets, storage
+from qgt._base import charsets, storage, words
 from qgt._base.arrays import Ints
-
-Cells: TypeAlias = list[str]
+from qgt._files import workbooks
+from qgt._files.cells import Cells
 
 # A header may have this many rows of titles above it.
-_HEADER_ROWS = 30
+_HEADER_ROWS = 80
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-# Stands in for a date, which is what a spreadsheet makes of names like MARCH1.
-DATE = "\0date"
-# Follows a fraction that was stored as a number, where 1.234 cannot be a grouped thousand.
-TYPED = "\0"
 
 
 def plain_numbers(digits: bytes) -> Ints | None:
@@ -45,6 +41,14 @@ class Table:
     def whole_lines(self) -> Iterator[Cells]:
         """The rows when no header tells the delimiter. A line of text is then one cell."""
         return self.readings()[0]()
+
+    def cells(self) -> list[Cells]:
+        """The rows when no header tells the delimiter, by the one that most lines have."""
+        return list(self.whole_lines())
+
+    def sheets(self) -> "dict[str, Table]":
+        """Each sheet that holds anything, by its name. A text has one, with no name."""
+        return {"": self}
 
     def plain_pairs(self, row: int) -> Ints | None:
         """All that is below a row, if it is just two whole numbers on each line.
@@ -77,6 +81,18 @@ class _Text(Table):
     def whole_lines(self) -> Iterator[Cells]:
         return ([line.rstrip("\n")] for line in self._lines())
 
+    def cells(self) -> list[Cells]:
+        lines = list(itertools.islice((x for x in self._lines() if x.strip() and x[0] != "#"), 400))
+        for delimiter, read in zip(self._delimiters, self.readings(), strict=True):
+            parted = [line for line in lines if delimiter in line]
+            # Among spaces, a comma may be a decimal one.
+            is_decimal = delimiter == "," and all(
+                re.search(r"^\s*\d,\d+ +\d,\d", x) for x in parted
+            )
+            if 2 * len(parted) > len(lines) and not is_decimal:
+                return list(read())
+        return list(self.readings()[-1]())
+
     def plain_pairs(self, row: int) -> Ints | None:
         *above, body = self._data.replace(b"\r\n", b"\n").split(b"\n", row)
         body = body.rstrip(b"\n") + b"\n"
@@ -90,11 +106,16 @@ class _Text(Table):
 
 
 class _Grids(Table):
-    def __init__(self, grids: list[list[Cells]]) -> None:
-        self._grids = [grid for grid in grids if any(map(any, grid))] or [[]]
+    def __init__(self, grids: dict[str, list[Cells]]) -> None:
+        self._grids = {name: grid for name, grid in grids.items() if any(map(any, grid))} or {
+            "": []
+        }
+
+    def sheets(self) -> dict[str, Table]:
+        return {name: _Grids({name: grid}) for name, grid in self._grids.items()}
 
     def readings(self) -> list[Callable[[], Iterator[Cells]]]:
-        return [grid.__iter__ for grid in self._grids]
+        return [grid.__iter__ for grid in self._grids.values()]
 
     def whole_lines(self) -> Iterator[Cells]:
         if len(self._grids) > 1:
@@ -102,66 +123,12 @@ class _Grids(Table):
         return super().whole_lines()
 
 
-def _cell(value: Any) -> str:
-    if value is None or isinstance(value, str):
-        return value or ""
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else f"{value}{TYPED}"
-    return DATE if hasattr(value, "isoformat") else str(value)
-
-
-def _as_shown(row: Sequence[Any]) -> Cells:
-    """A workbook's row, less the empty cells that end it. 7 in the format 000 is 007."""
-    cells = list(row)
-    while cells and cells[-1].value is None:
-        cells.pop()
-    padded = (isinstance(cell.value, int) and set(cell.number_format) == {"0"} for cell in cells)
-    return [
-        _cell(cell.value).zfill(len(cell.number_format) if pad else 0)
-        for cell, pad in zip(cells, padded, strict=True)
-    ]
-
-
-def _workbook(data: bytes) -> Table:
-    import zipfile
-
-    import openpyxl
-
-    try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 2**29:
-            raise ValueError("it unpacks to more than 512 MB; save it as CSV")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            grids = []
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = itertools.islice(sheet.iter_rows(), 2**20)
-                grids.append([_as_shown(row) for row in rows])
-    except Exception as error:  # The library has no error type of its own for a damaged file.
-        raise ValueError(f"it is not a readable .xlsx workbook: {error}") from None
-    return _Grids(grids)
-
-
-def _npy(data: bytes) -> Table:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # Its header parser raises many kinds.
-        raise ValueError(f"it is not a readable .npy file: {error}") from None
-    if array.ndim > 2 or array.dtype.kind not in "iufU" or array.size > len(data):
-        raise ValueError(f"it holds an array of {array.dtype} with shape {array.shape}, not a list")
-    rows = array.tolist() if array.ndim == 2 and array.size else [array.ravel().tolist()]
-    return _Grids([[list(map(_cell, row)) for row in rows]])
-
-
 def parse(data: bytes, encoding: str | None = None) -> Table:
     """The kind of file is told from its content, never from its name."""
     if data.startswith(b"\x93NUMPY"):
-        return _npy(data)
+        return _Grids({"": workbooks.npy_cells(data)})
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data)
+        return _Grids(workbooks.read(data))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("it is an old or encrypted Excel file; save it as .xlsx or CSV")
     return _Text(data, encoding)
@@ -175,6 +142,18 @@ def reading(what: str, path: storage.StrPath) -> Iterator[bytes]:
     except (ValueError, csv.Error) as error:
         name = "standard input" if path == "-" else os.fspath(path)
         raise ValueError(f"cannot read {what} from {name}: {error}") from None
+
+
+def choose_sheet(table: Table, name: str | None) -> dict[str, Table]:
+    """The sheet of this name, or all of them."""
+    sheets = table.sheets()
+    if name is None:
+        return sheets
+    if chosen := [title for title in sheets if heading(title) == heading(name)]:
+        title = name if name in sheets else chosen[0]
+        return {title: sheets[title]}
+    others = f"; it has {words.some(list(map(repr, sheets)), 10)}" if any(sheets) else ""
+    raise ValueError(f"it has no sheet {name!r}{others}")
 
 
 def heading(cell: str) -> str:
@@ -203,13 +182,14 @@ def find_header(
     table: Table, accept: Callable[[Header], bool], spaces: bool = True
 ) -> Header | None:
     """The acceptable row near the top that has the most cells, under any reading."""
-    found = []
+    found: list[tuple[float, int, Header]] = []
     for index, read in enumerate(table.readings()):
         by_space = table.is_text and index == len(_DELIMITERS) - 1
         if by_space and not spaces:
             continue
         rows, above, filled = read(), list[Cells](), 0
-        with contextlib.suppress(csv.Error):
+        # Parting at spaces may repeat a word of a heading that a better reading has whole.
+        with contextlib.suppress(csv.Error, *[ValueError] * bool(by_space and found)):
             for cells in rows:
                 header = Header(len(above) + 1, cells, above, rows)
                 if any(cells) and len(cells) < 20_000 and accept(header):
@@ -226,8 +206,8 @@ def find_header(
     return max(found, key=lambda entry: entry[:2])[2] if found else None
 
 
-def records(table: Table, required: str) -> list[dict[str, Any]]:
-    """The rows below the header that has the column `required`, by their headings."""
+def records(table: Table, required: str) -> dict[int, dict[str, Any]]:
+    """The rows below the header that has the column `required`, by number and heading."""
     header = find_header(table, lambda header: header.column([required]) is not None)
     if header is None:
         raise ValueError(f"it has no column {required!r}")
@@ -236,4 +216,14 @@ def records(table: Table, required: str) -> list[dict[str, Any]]:
         rows = [[cell.strip() for cell in cells] + [""] * len(names) for cells in header.rest]
     except csv.Error as error:
         raise ValueError(str(error)) from None
-    return [dict(zip(names, cells, strict=False)) for cells in rows if any(cells)]
+    numbered = enumerate(rows, header.row + 1)
+    return {n: dict(zip(names, cells, strict=False)) for n, cells in numbered if any(cells)}
+
+
+def warn_of_encoding(source: Table, names: Sequence[str]) -> None:
+    if source.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
+        warnings.warn(
+            f"the names are not in Unicode, and were read as Windows-1252, such as {foreign[0]!r}; "
+            "if that is wrong, give the encoding",
+            stacklevel=3,
+        )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import platformdirs
 
-from qgt._base import check, machine
+from qgt._base import check, machine, notation
 
 # `-P` keeps the current folder, which may hold a `qgt` of its own, out of the import path.
 WORKER_COMMAND = [sys.executable, "-P", "-m", "qgt._worker.main"]
@@ -15,7 +15,7 @@ WORKER_COMMAND = [sys.executable, "-P", "-m", "qgt._worker.main"]
 def _seconds(name: str, default: float) -> float:
     text = os.getenv(name)
     try:
-        return check.real(name, check.parse_number(text), 0, 1e9) if text else default
+        return check.real(name, notation.parse_number(text), 0, 1e9) if text else default
     except ValueError:
         raise ValueError(f"{name} must be a positive number of seconds, got {text!r}") from None
 
@@ -42,7 +42,7 @@ def idle_seconds() -> float:
 def embedded_processes() -> int | None:
     """The size of the embedded worker. By default it has a process for each core."""
     text = os.getenv("QGT_PROCESSES")
-    return check.integer("QGT_PROCESSES", check.parse_number(text), 1, 1024) if text else None
+    return check.integer("QGT_PROCESSES", notation.parse_number(text), 1, 1024) if text else None
 
 
 def check_all() -> None:

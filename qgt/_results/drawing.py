@@ -1,12 +1,11 @@
 """Draws error curves from tidy rows."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgt._base import storage
+from qgt._files import pictures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +23,7 @@ _MARKERS = "osD^PXh*"
 @contextlib.contextmanager
 def picture(path: storage.StrPath) -> Iterator["Axes"]:
     """Axes that are saved to `path` afterwards. No window or global state is involved."""
-    suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in ("png", "svg", "pdf"):
-        raise ValueError(f"pictures are saved as .png, .svg or .pdf, got {os.fspath(path)}")
+    suffix = pictures.format_of(path)
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 5), layout="constrained")
@@ -45,7 +42,7 @@ def draw(
     any_bounds = False
     for index, (label, rows) in enumerate(curves.items()):
         color = f"C{index % 10}"
-        points = [[float(str(row[column]).replace(",", ".")) for column in columns] for row in rows]
+        points = [[float(row[column]) for column in columns] for row in rows]
         seen = [point for point in points if point[1] > 0]
         bounds = [point for point in points if point[1] == 0]
         axes.errorbar(

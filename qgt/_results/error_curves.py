@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Literal, Protocol
 
-from qgt._base import check, storage
+from qgt._base import check, notation, storage
 from qgt._base.export import public
 from qgt._design.catalog import SCHEMES, scheme_named
 from qgt._results import drawing, saved, tidy
@@ -39,7 +39,7 @@ def _trait(row: Row, name: str) -> str:
     value = str(row.get(name) or "")
     if name == "degrees" and ":" in value:
         # Shares are rounded to whole blocks, so along one curve they differ a little.
-        shares = check.parse_degrees(value)
+        shares = notation.parse_degrees(value)
         value = ", ".join(f"{degree}: {share:.0%}" for degree, share in shares.items())
     return value
 
@@ -61,7 +61,7 @@ def _group(rows: list[Row], x: str) -> tuple[dict[str, list[Row]], str]:
     for row in rows:
         trait = {name: _trait(row, name) if applies(row, name) else "" for name in names}
         if trait.get("degrees"):
-            shares = check.parse_degrees(str(row["degrees"]))
+            shares = notation.parse_degrees(str(row["degrees"]))
             alike = (
                 p
                 for p in profiles
@@ -103,7 +103,7 @@ def plot(
     check.choice("rate", rate, ("failure_rate", "miss_rate"))
     if x is not None:
         check.choice("x", x, ("n_tests", "n_bins", "n_defective"))
-    rows = [row for row in _rows_of(source) if row.get("trials") not in (None, "", 0, "0")]
+    rows = [row for row in _rows_of(source) if row.get("trials")]
     if not rows:
         raise ValueError("there is nothing to plot: the source has no simulated trials")
     try:
@@ -117,7 +117,7 @@ def plot(
         curves, title = _group(rows, x)
         with drawing.picture(path) as axes:
             drawing.draw(axes, curves, x, rate)
-            unfinished = any(str(row.get("complete")).lower() == "false" for row in rows)
+            unfinished = any(row.get("complete") is False for row in rows)
             axes.set_title(title + (" (unfinished)" if unfinished else ""), fontsize="medium")
             axes.legend(fontsize="small")
     except KeyError as error:

@@ -3,18 +3,56 @@
 Version 2 adds plain pools and noise.
 """
 
+import contextlib
+import math
 import os
-from pathlib import Path
+import re
+from collections.abc import Iterator
 
 import msgspec
 
 from qgt import _core
-from qgt._base import charsets, storage
-from qgt._files import table
+from qgt._base import charsets, check, notation, storage
+from qgt._files import cells, table
 from qgt._results.tidy import Row
 from qgt._simulate.specs import STREAM
+from qgt._simulate.stats import TOTALS
 
 _FORMAT, _VERSION = storage.RESULT_FORMAT
+
+_WHOLE = {
+    *TOTALS,
+    "accused",
+    "n_items",
+    "n_tests",
+    "n_bins",
+    "t",
+    "n_defective",
+    "design_seed",
+    "seed",
+    "plan_seed",
+    "max_trials",
+    "max_failures",
+    "first_trial",
+    "effort",
+    "min_degree",
+    "max_degree",
+    "stream",
+}
+_REAL = {
+    *(f"{rate}_{part}" for rate in ("failure", "miss") for part in ("rate", "low", "high")),
+    "c",
+    "psi",
+    "mean_degree",
+    "risk",
+    "target",
+    "budget",
+}
+_TRUTH = {"complete", "new_graphs", "end_to_end"}
+# A row with trials is of no use without these.
+_NEEDED = {*TOTALS, "n_tests", "n_defective", *(name for name in _REAL if "_" in name)} - {
+    "mean_degree"
+}
 
 
 class ResultFile(msgspec.Struct, kw_only=True):
@@ -30,7 +68,7 @@ class ResultFile(msgspec.Struct, kw_only=True):
 
 
 def check_suffix(path: storage.StrPath) -> None:
-    if Path(path).suffix.lower() not in (".json", ".csv"):
+    if storage.suffix(path) not in (".json", ".csv"):
         raise ValueError(f"results are saved as .json or .csv, got {os.fspath(path)}")
 
 
@@ -38,15 +76,65 @@ def parse(text: str) -> ResultFile:
     return storage.from_json(text, ResultFile, _FORMAT, _VERSION)
 
 
-def load_rows(path: storage.StrPath) -> list[Row]:
-    """The tidy rows of a result file of either kind. From CSV, their values are text."""
-    try:
-        data = charsets.read_bytes(path)
-        if data[:16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
-            return parse(charsets.decode(data)[0]).rows
+def _typed(name: str, value: object, is_needed: bool) -> object:
+    """The value of one cell, from text or from JSON."""
+    if value is None or value == "":
+        if is_needed:
+            raise ValueError("it is blank")
+        return None if name in _WHOLE | _REAL | _TRUTH or value is None else value
+    text = f"{value}{cells.TYPED}" if isinstance(value, float) else str(value)
+    if name in _WHOLE:
+        return (
+            int(text)
+            if text.isdecimal() and len(text) < 50
+            else cells.whole_number("value", text, True)
+        )
+    if name in _REAL:
+        with contextlib.suppress(ValueError):
+            if math.isfinite(number := float(cells.bare(text).replace(",", "."))):
+                return number
+        raise ValueError(f"the value is {check.show(value)}, not a number")
+    if name in _TRUTH:
+        if (truth := cells.yes_or_no(text)) is None:
+            raise ValueError(f"the value is {check.show(value)}, not true or false")
+        return truth
+    if name == "degrees":
+        notation.parse_degrees(cells.bare(text))
+    if name == "failed_trials" and not re.fullmatch(r"[0-9 ]*", text):
+        raise ValueError(f"the value is {check.show(value)}, not a list of trials")
+    return cells.bare(text) if isinstance(value, str) else value
+
+
+def _typed_row(number: int, row: Row) -> Row:
+    typed, has_trials = {}, bool(row.get("trials"))
+    for name, value in row.items():
+        try:
+            typed[name] = _typed(name, value, has_trials and name in _NEEDED)
+        except ValueError as error:
+            raise ValueError(f"row {number}, column {name!r}: {error}") from None
+    return typed
+
+
+def rows_in(data: bytes) -> dict[int, Row]:
+    """The tidy rows of a result file of either kind, by their numbers."""
+    if charsets.is_json(data):
+        rows = dict(enumerate(parse(charsets.decode(data)[0]).rows, 1))
+    else:
         rows = table.records(table.parse(data), "format_version")
-        for version in {row["format_version"] for row in rows}:
-            storage.check_version(version, _VERSION)
-        return rows
-    except ValueError as error:
+        for version in {row["format_version"] for row in rows.values()}:
+            storage.check_version(re.sub(r"[.,]0+$", "", version), _VERSION)
+    return {number: _typed_row(number, row) for number, row in rows.items()}
+
+
+@contextlib.contextmanager
+def loading(path: storage.StrPath) -> Iterator[bytes]:
+    """A result file's bytes. An error in the block is given the file's name."""
+    try:
+        yield charsets.read_bytes(path)
+    except (ValueError, msgspec.MsgspecError) as error:
         raise ValueError(f"cannot load the result {os.fspath(path)}: {error}") from None
+
+
+def load_rows(path: storage.StrPath) -> list[Row]:
+    with loading(path) as data:
+        return list(rows_in(data).values())

@@ -3,12 +3,17 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any, TypeAlias
 
 from qgt import _core
+from qgt._base import check, notation
+from qgt._design.catalog import scheme_named
+from qgt._design.decoders import DECODERS
 from qgt._design.degree_shares import degrees_text
 from qgt._design.design import Design
+from qgt._design.noise import parse_noise
+from qgt._design.target import MODELS
 from qgt._results.point import Point, point_of
 from qgt._simulate.specs import STREAM, Simulation
 from qgt._simulate.stats import TOTALS, Stats
@@ -79,7 +84,7 @@ def profile_row(profile: Profile) -> Row:
 
 
 def stats_of(row: Mapping[str, Any]) -> Stats:
-    """The inverse of `stats_columns`, from numbers or from text."""
+    """The inverse of `stats_columns`."""
     totals: dict[str, Any] = {name: int(row[name]) for name in TOTALS}
     return Stats(
         **totals,
@@ -88,6 +93,29 @@ def stats_of(row: Mapping[str, Any]) -> Stats:
         seed=int(row["seed"]),
         experiment=row["experiment"],
     )
+
+
+def point_from(row: Row) -> Point | None:
+    """The inverse of `simulation_row`, unless the row does not hold its design."""
+    if (recipe := scheme_named(row.get("scheme")).from_columns(row)) is None:
+        return None
+    return Point(
+        design=Design._of(recipe),
+        n_defective=row["n_defective"],
+        model=check.choice("model", row["model"], MODELS),
+        decoder=check.choice("decoder", row["decoder"], DECODERS),
+        stats=stats_of(row),
+        complete=bool(row["complete"]),
+        noise=parse_noise(row["noise"]) if row.get("noise") else None,
+    )
+
+
+def profile_from(row: Row) -> Profile:
+    """The inverse of `profile_row`, whose shares have four decimals."""
+    values = {field.name: row[field.name] for field in fields(Profile)}
+    for name in ("degrees", "edge_degrees"):
+        values[name] = notation.parse_degrees(values[name])
+    return Profile(**values)
 
 
 def to_csv(rows: Sequence[Row]) -> bytes:

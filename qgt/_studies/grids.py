@@ -3,11 +3,12 @@
 import itertools
 import math
 import os
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias, TypedDict, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias, TypedDict, TypeVar
 
-from qgt._base import charsets, check, storage
+from qgt._base import charsets, check, notation, storage
 from qgt._base.check import Whole
 from qgt._design.catalog import scheme_named
 from qgt._design.decoders import Decoder
@@ -48,6 +49,15 @@ class Settings(TypedDict, total=False):
     end_to_end: bool
 
 
+# Sweep files are small. These limits keep a hostile or mistaken one from costing time and memory.
+_MOST_BYTES = 2**22
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){16}""")
+
+
+class _Pointed(str):
+    """A number of TOML's such as 10.000, which is kept as text as it may mean thousands."""
+
+
 _SINGLE = ("trials", "max_failures", "seed", "design_seed", "effort", "new_graphs", "end_to_end")
 
 
@@ -71,23 +81,32 @@ def _design(scheme: type[Scheme] | None, point: dict[str, Any]) -> Design:
     return Design._of(scheme.make(point.pop("n_items"), point.pop("design_seed", 0), **shape))
 
 
-def _points(grid: dict[str, Any]) -> list[Simulation]:
-    scheme = None if "design" in grid else scheme_named(grid.pop("scheme", None))
+class _Grid(NamedTuple):
+    scheme: type[Scheme] | None
+    axes: dict[str, list[Any]]
+    settings: dict[str, Any]
+
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def points(self) -> Iterator[Simulation]:
+        for values in itertools.product(*self.axes.values()):
+            point = {**self.settings, **dict(zip(self.axes, values, strict=True))}
+            yield simulation(_design(self.scheme, point), **point)
+
+
+def _grid(settings: dict[str, Any]) -> _Grid:
+    scheme = None if "design" in settings else scheme_named(settings.pop("scheme", None))
     allowed = [key for key in _axes(scheme) + _SINGLE if scheme or key != "design_seed"]
-    for key in grid:
+    for key in settings:
         kind = f"the scheme {scheme.name!r}" if scheme else "given designs"
         of_what = f"a sweep of {kind}" if key in Settings.__annotations__ else "a sweep"
         check.choice(f"a setting of {of_what}", key, allowed)
     required = ("n_items", "n_defective", *scheme.required) if scheme else ("n_defective",)
-    if missing := [key for key in required if key not in grid]:
+    if missing := [key for key in required if key not in settings]:
         raise ValueError(f"a sweep needs {' and '.join(missing)}")
-    axes = {key: check.several(key, grid[key]) for key in _axes(scheme) if key in grid}
-    check.integer("the number of points", math.prod(map(len, axes.values())), 1, MAX_POINTS)
-    points = []
-    for values in itertools.product(*axes.values()):
-        point = {**grid, **dict(zip(axes, values, strict=True))}
-        points.append(simulation(_design(scheme, point), **point))
-    return points
+    axes = {key: check.several(key, settings[key]) for key in _axes(scheme) if key in settings}
+    return _Grid(scheme, axes, settings)
 
 
 def _from_toml(key: str, value: Any) -> Any:
@@ -97,49 +116,65 @@ def _from_toml(key: str, value: Any) -> Any:
     if key in ("scheme", "design", "model", "decoder") or key not in Settings.__annotations__:
         return value
     if isinstance(value, list):
-        return [each for item in value for each in check.several(key, _from_toml(key, item))]
+        parts = (check.several(key, _from_toml(key, item)) for item in value)
+        return check.several(key, itertools.chain.from_iterable(parts))
     if key == "noise" and isinstance(value, dict):
         value = ",".join(f"{name}={number}" for name, number in value.items()) or "exact"
     if key == "noise" and isinstance(value, str):
         return parse_noise(value)
     if isinstance(value, dict):
-        return {check.parse_number(degree): share for degree, share in value.items()}
+        return {
+            notation.parse_number(degree): float(share) if isinstance(share, _Pointed) else share
+            for degree, share in value.items()
+        }
     if not isinstance(value, str):
         return value
     if key == "degrees":
-        return check.parse_degrees(value)
-    return check.parse_number(value) if key in _SINGLE else check.parse_numbers(value)
+        return notation.parse_degrees(value)
+    return notation.parse_count(value) if key in _SINGLE else notation.parse_numbers(value)
 
 
-def _read(path: storage.StrPath) -> list[dict[str, Any]]:
-    try:
-        common = tomllib.loads(charsets.read_text(path))
-        check.integer("version", common.pop("version", 1), 1, 1)
-        grids = common.pop("grid", [{}])
-        if not isinstance(grids, list) or not all(isinstance(grid, dict) for grid in grids):
-            raise ValueError("each grid must start with [[grid]]")
-        read = [{k: _from_toml(k, v) for k, v in (common | grid).items()} for grid in grids]
-        for grid in read:
-            if "design" in grid:  # A design file is found from the sweep's own folder.
-                files = check.several("design", grid["design"])
-                grid["design"] = [os.path.join(os.path.dirname(path), file) for file in files]
-        return read
-    except (ValueError, TypeError, RecursionError) as error:
-        raise ValueError(f"cannot read the sweep {os.fspath(path)}: {error}") from None
+def _read(path: storage.StrPath, overridden: Collection[str]) -> Iterator[dict[str, Any]]:
+    """Each grid of a file in turn, so that ranges are not expanded for one that is too large."""
+
+    def number(text: str) -> float | str:
+        return _Pointed(text) if notation.POINTED.fullmatch(text) else float(text)
+
+    def parsed(table: dict[str, Any]) -> dict[str, Any]:
+        settings = {key: _from_toml(key, table[key]) for key in table if key not in overridden}
+        if "design" in settings:  # A design file is found from the sweep's own folder.
+            files = check.several("design", settings["design"])
+            settings["design"] = [os.path.join(os.path.dirname(path), file) for file in files]
+        return settings
+
+    text = charsets.read_text(path, _MOST_BYTES)
+    if _DEEP_KEY.search(re.sub(r"(?m)^\s*+#.*", "", text)):
+        raise ValueError("a key must have at most 16 parts")
+    common = tomllib.loads(text, parse_float=number)
+    check.integer("version", common.pop("version", 1), 1, 1)
+    grids = common.pop("grid", [{}])
+    if not isinstance(grids, list) or not all(isinstance(grid, dict) for grid in grids):
+        raise ValueError("each grid must start with [[grid]]")
+    check.integer("the number of grids", len(grids), 1, MAX_POINTS)
+    shared = parsed(common)
+    return (shared | parsed(grid) for grid in grids)
+
+
+def _sweep(grids: Iterable[dict[str, Any]]) -> Sweep:
+    """All points are counted before any is made."""
+    checked, count = [], 0
+    for settings in grids:
+        checked.append(_grid(settings))
+        count = check.integer("the number of points", count + checked[-1].size(), 1, MAX_POINTS)
+    return Sweep(tuple(point for grid in checked for point in grid.points()))
 
 
 def sweep_spec(grids: Grids, settings: Mapping[str, Any]) -> Sweep:
     """Settings override a file, and are the defaults of grids that are given directly."""
-    if isinstance(grids, str | os.PathLike):
-        merged = [{**grid, **settings} for grid in _read(grids)]
-    else:
-        merged = [{**settings, **grid} for grid in check.several("grids", grids or {})]
-    points: list[Simulation] = []
-    for grid in merged:
-        try:
-            points += _points(grid)
-        except TypeError as error:
-            # In a file, a value of the wrong type is just a bad value.
-            raise (ValueError(error) if isinstance(grids, str | os.PathLike) else error) from None
-        check.integer("the number of points", len(points), 1, MAX_POINTS)
-    return Sweep(tuple(points))
+    if not isinstance(grids, str | os.PathLike):
+        return _sweep({**settings, **grid} for grid in check.several("grids", grids or {}))
+    try:
+        return _sweep({**grid, **settings} for grid in _read(grids, settings))
+    except (ValueError, TypeError, RecursionError) as error:
+        # In a file, a value of the wrong type is just a bad value.
+        raise ValueError(f"cannot read the sweep {os.fspath(grids)}: {error}") from None

@@ -1,7 +1,5 @@
 """A study together with its result, as it is saved and loaded."""
 
-import os
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
@@ -61,20 +59,39 @@ class Report(NamedTuple):
 
     def save(self, path: storage.StrPath) -> None:
         saved.check_suffix(path)
-        data = tidy.to_csv(self.rows()) if Path(path).suffix.lower() == ".csv" else self.to_json()
+        data = tidy.to_csv(self.rows()) if storage.suffix(path) == ".csv" else self.to_json()
         with storage.atomic(path) as file:
             file.write(data)
 
 
+def _from_rows(rows: dict[int, Row]) -> list[Any]:
+    made: list[Any] = []
+    for number, row in rows.items():
+        try:
+            is_point = "max_trials" in row and "curve" not in row
+            made.append(
+                tidy.point_from(row) if is_point else "psi" in row and tidy.profile_from(row)
+            )
+        except KeyError as error:
+            raise ValueError(f"it has no column {error}") from None
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"row {number}: {error}") from None
+    return made if all(made) else list(rows.values())
+
+
 @public
 def load_result(path: storage.StrPath) -> Any:
-    """What `Job.result` returned for a result that was saved as JSON.
+    """A result that was saved.
 
-    That is `Stats`, a list of `Point`, a list of `Profile`, a `Plan` or a `Paper`. The file of an
-    unfinished sweep opens too: each point says whether it is complete.
+    From JSON it is what `Job.result` returned: `Stats`, a list of `Point`, a list of `Profile`, a
+    `Plan` or a `Paper`. The file of an unfinished sweep opens too: each point says whether it is
+    complete.
+
+    CSV holds less. A simulation or a sweep opens as a list of `Point`, and profiles as a list of
+    `Profile`. Rows that do not hold their whole design, as those of a plan, open as dictionaries.
     """
-    try:
-        file = saved.parse(charsets.read_text(path))
+    with saved.loading(path) as data:
+        if not charsets.is_json(data):
+            return _from_rows(saved.rows_in(data))
+        file = saved.parse(charsets.decode(data)[0])
         return decode(msgspec.json.decode(file.spec, type=Work), file.result)
-    except (ValueError, msgspec.MsgspecError) as error:
-        raise ValueError(f"cannot load the result {os.fspath(path)}: {error}") from None

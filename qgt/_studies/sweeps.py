@@ -5,7 +5,7 @@ import os
 import time
 from typing import Unpack
 
-from qgt._base import machine, storage
+from qgt._base import custody, machine, storage
 from qgt._base.export import public
 from qgt._base.progress import OnProgress
 from qgt._results import saved, tidy
@@ -22,8 +22,10 @@ def _saved(work: Sweep, path: storage.StrPath) -> list[Stats]:
     """What the file holds of each point. It is never overwritten if it holds anything else."""
     by_experiment: dict[tuple[str, int | None, int, bool], list[Stats]] = {}
     try:
-        for row in saved.load_rows(path):
-            stats, real = tidy.stats_of(row), str(row["end_to_end"]).lower() == "true"
+        with custody.unnoted():
+            rows = saved.load_rows(path)
+        for row in rows:
+            stats, real = tidy.stats_of(row), row["end_to_end"]
             key = (stats.experiment, stats.seed, int(row["first_trial"]), real)
             by_experiment.setdefault(key, []).extend([stats] if stats.trials else [])
     except (KeyError, TypeError, AttributeError):
@@ -51,14 +53,20 @@ def _within(stats: Stats, max_failures: int | None) -> bool:
 
 
 def run(
-    work: Sweep, output: storage.StrPath | None, threads: int | None, progress: OnProgress | None
+    work: Sweep,
+    output: storage.StrPath | None,
+    threads: int | None,
+    progress: OnProgress | None,
+    totals: list[Stats],
 ) -> list[Point]:
+    """`totals` is filled as the points are run, so that an interrupted caller has them."""
     threads = machine.threads(threads)
-    totals = [spec.empty() for spec in work.points]
+    totals[:] = [spec.empty() for spec in work.points]
     if output is not None:
         saved.check_suffix(output)
+        storage.check_writable(output)
         if os.path.exists(output) and os.path.getsize(output):
-            totals = _saved(work, output)
+            totals[:] = _saved(work, output)
     due = 0.0
 
     def save() -> None:
@@ -114,4 +122,4 @@ def sweep(
     >>> [(point.design.n_tests, point.stats.failures) for point in points]
     [(1480, 600), (1850, 46)]
     """
-    return run(sweep_spec(grids, settings), output, threads, progress)
+    return run(sweep_spec(grids, settings), output, threads, progress, [])

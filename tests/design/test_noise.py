@@ -313,8 +313,58 @@ def test_small_bch_designs_decode_through_noise(design, k, noise):
         (lambda: LAB.decode([0] * 48, "peel", noise=USUAL), "must be 'deep'"),
         (lambda: LAB.decode_many([[0] * 48, [-1] * 48], noise=Noise()), "row 1"),
         (lambda: qgt.simulate(Design(2**32, 9, 2), 1, noise=Noise(amounts=1)), "small enough"),
+        (lambda: qgt.simulate(Design(2**32, 9, 2), 1, noise=Noise(saturation=1)), "above t = 2"),
     ],
 )
 def test_bad_noise_and_readings_are_refused(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+BCH = Design(1000, 10, 2)
+WIDE = Design.pools(10_000, 240, 8)
+
+
+@pytest.mark.parametrize(
+    ("design", "k", "noise", "seeds"),
+    [
+        (BCH, 1, Noise(dropout=0.1), [130]),
+        (BCH, 5, Noise(dropout=0.1), [22]),
+        (BCH, 1, Noise(dropout=0.5), range(4)),
+        (BCH, 5, Noise(sd=0.5), [79]),
+        (Design(2**32, 100, 1), 1, Noise(missing=0.8), range(30)),
+        (Design(2**14, 20, 2), 10, Noise(missing=0.3), [11]),
+        (Design(2**14, 20, 2), 10, Noise(sd=0.5), [1, 9]),
+        (WIDE, 20, Noise(dropout=0.05), [8]),
+        (WIDE, 20, Noise(saturation=1), [29]),
+        (WIDE, 40, Noise(amounts=1, relative=0.07), [0]),
+    ],
+    ids=range(10),
+)
+def test_readings_that_trap_a_decoder_give_no_false_all_clear(design, k, noise, seeds):
+    for seed in seeds:
+        items = np.random.default_rng(seed).choice(design.n_items, k, replace=False)
+        found = design.decode(design.measure(items, noise=noise, seed=seed), noise=noise)
+        assert found.status != "inconsistent"
+        assert found.status == "partial" or set(items) <= {*found.items, *found.retest}
+
+
+def test_defectives_that_may_be_too_faint_to_show_are_not_ruled_out():
+    readings = LAB.matrix()[:, [4, 9]] @ [0.4, 20]
+    found = LAB.decode(readings, noise=Noise(amounts=3, relative=0.05, sd=0.05))
+    assert (found.items.tolist(), found.retest.size > 100) == ([4, 9], True)
+    assert "too little to show" in found.notes[0]
+
+
+def test_the_readings_overrule_a_wild_guess_at_the_number():
+    for guess in (0.001, 200, 384):
+        found = LAB.decode(LAB.measure([4, 9], noise=USUAL), noise=USUAL, n_defective=guess)
+        assert found.items.tolist() == [4, 9]
+    alone = Design.from_matrix(np.eye(96))
+    assert len(alone.decode(np.ones(96), noise=Noise()).items) == 96
+    few, noise = Design.pools(20_000, 4, 2), Noise(relative=0.1)
+    assert (
+        500
+        < few.decode(few.measure(range(700), noise=noise), noise=noise, effort=1e8).n_unresolved
+        < 900
+    )

@@ -1,12 +1,17 @@
 """Files as people save them give the clean file's answer, or a refusal that names the cause."""
 
 import datetime
+import gzip
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
+from odf import opendocument
+from odf import table as odf_table
+from odf import text as odf_text
 
 import qgt
 
@@ -27,6 +32,24 @@ def workbook(*sheets):
         for row in rows:
             sheet.append(row)
     book.save(file)
+    return file.getvalue()
+
+
+def ods(sheets):
+    book = opendocument.OpenDocumentSpreadsheet()
+    for name, rows in sheets.items():
+        book.spreadsheet.addElement(sheet := odf_table.Table(name=name))
+        for row in rows:
+            sheet.addElement(line := odf_table.TableRow())
+            for value, run in itertools.groupby(row):
+                kind = {} if isinstance(value, str) else {"valuetype": "float", "value": value}
+                line.addElement(
+                    cell := odf_table.TableCell(numbercolumnsrepeated=len(list(run)), **kind)
+                )
+                cell.addElement(odf_text.P(text=str(value).replace(".", "," if kind else ".")))
+            line.addElement(odf_table.TableCell(numbercolumnsrepeated=16_000))
+        sheet.addElement(odf_table.TableRow(numberrowsrepeated=10**6))
+    book.save(file := io.BytesIO())
     return file.getvalue()
 
 
@@ -71,6 +94,8 @@ GOOD_COUNTS = {
         [["notes"]], [["Run 7"], [], ["Count", "Test"], *((c + 0.0, t) for t, c in PAIRS)]
     ),
     "xlsx column": workbook([[None, "count"], *([None, count] for count in COUNTS)]),
+    "ods": ods({"run": [["Run 7"], [], ["test", "count"], *PAIRS]}),
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "npy": npy(np.array(COUNTS, np.uint8)),
     "npy of pairs": npy(np.array(PAIRS, float)),
 }
@@ -99,7 +124,8 @@ BAD_COUNTS = {
     "row 7: the count 1.000 is ambiguous": with_row_7("5,1.000"),
     "row 7: the count 600 of test 5 is above its pool's size": with_row_7("5,600"),
     "row 7: there is no test 999": with_row_7("999,0"),
-    "numbered from 1": lines("{},{}", [(t + 1, c) for t, c in PAIRS]),
+    "numbered from 0 or from 1": lines("{},{}", PAIRS[1:]),
+    "not a readable gzip": gzip.compress(CLEAN.encode())[:-9],
     "row 2: this form was made for another design": lines(
         "{},{},qgt-0123", header="test,count,design\n"
     ),

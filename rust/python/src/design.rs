@@ -129,7 +129,7 @@ impl Design {
         let cost = counts.len() as f64 * self.costs.count;
         let first = if cost < BRIEF { Decoder::Peel } else { decoder };
         let mut answers = detached(py, cost, |stop| run(first, stop))?;
-        if first != decoder && answers.iter().any(|answer| answer.status == Status::Partial) {
+        if first != decoder && answers.iter().any(|answer| answer.status != Status::Complete) {
             answers = detached(py, f64::INFINITY, |stop| run(decoder, stop))?;
         }
         answers.into_iter().map(|answer| decoded(py, answer)).collect()

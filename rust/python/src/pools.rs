@@ -69,6 +69,10 @@ impl Pools {
         array(py, self.0.unpooled())
     }
 
+    fn differ_by_one(&self, py: Python<'_>) -> bool {
+        py.detach(|| self.0.differ_by_one())
+    }
+
     fn twins(&self, py: Python<'_>) -> Vec<Vec<u32>> {
         py.detach(|| self.0.twins())
     }

@@ -6,8 +6,10 @@ use super::decode::{ROUGH, Repair, decode};
 use super::graph::NO_EDGES;
 use crate::answer::{Decoded, Decoder, Request, Stage, Status};
 use crate::error::require;
-use crate::infer::verdict::{Fit, Posterior, SLIP, deviation, upper_tail};
-use crate::infer::{Problem, from_readings};
+use crate::infer::likelihood::{self, deviation, upper_tail};
+use crate::infer::verdict::{Fit, Posterior};
+use crate::infer::{Evidence, Problem, from_readings};
+use crate::lanes::{exp, ln};
 use crate::matrix::{MAX_ONES, Matrix};
 use crate::noise::Noise;
 use crate::scheme::Scheme;
@@ -15,6 +17,8 @@ use crate::{MAX_TESTS, Result, Stop};
 
 /// A design of fewer ones than this is always decoded as a matrix, whose probabilities are truer.
 const TINY: f64 = 16_384.0;
+/// The likelihood of a reading is worked out for counts up to this far above those of the answer.
+const NEAR: u32 = 4;
 /// The operations that listing one of the ones takes.
 const LISTING: f64 = 8.0;
 
@@ -35,6 +39,13 @@ pub(super) fn check(design: &Bch, noise: &Noise, decoder: Decoder) -> Result<()>
         "noise with amounts needs the decoder 'deep', and a design small enough for matrix() and \
          for the effort: this one has about {:.2e} ones",
         n_ones(design)
+    );
+    require!(
+        noise.saturation.is_none_or(|limit| limit > design.code.t() as f64)
+            || effort_for_matrix(design, decoder).is_some(),
+        "saturation must be above t = {}, unless the decoder is 'deep' and the design is small \
+         enough for matrix()",
+        design.code.t()
     );
     Ok(())
 }
@@ -89,32 +100,34 @@ impl Rounded<'_> {
         items.sort_unstable();
         Ok((items, is_explained))
     }
+}
 
-    /// The log-odds in favour of raising a test's count from `count` by `change`, where a miscount
-    /// has these log-odds.
-    fn gain(&self, test: usize, count: i64, change: i64, miscount: f64) -> f64 {
-        match self.counts[test] {
-            Some(read) if read == count => miscount,
-            Some(read) if read == count + change => -miscount,
-            _ => 0.0,
-        }
+/// A set's counts, and what the readings say of other counts near them.
+struct Odds<'a> {
+    design: &'a Bch,
+    counts: &'a [u32],
+    evidence: Evidence,
+}
+
+impl Odds<'_> {
+    /// The log-odds in favour of changing a test's count by `change`.
+    fn of(&self, test: usize, change: i32) -> f64 {
+        let count = self.counts[test];
+        self.evidence.gain(test, count, count.saturating_add_signed(change)).into()
     }
 
-    /// The expected number of defectives beyond a set of `n_found` that has these `counts`. Each
+    /// The expected number of defectives beyond the set. Each
     /// bit of such an item's signature is taken as a coin toss.
-    fn hidden(&self, counts: &[i64], expected: f64, miscount: f64) -> f64 {
+    fn hidden(&self, expected: f64) -> f64 {
         let (graph, per_bin) = (&self.design.graph, self.design.tests_per_bin());
         let most = graph.classes().last().map_or(0, |class| class.degree);
         // Entry d sums, over the sets of d bins so far, the odds of one more item in just those.
         let mut sums = vec![0.0; most + 1];
         sums[0] = 1.0;
         for bin in 0..graph.n_bins() {
-            let gain =
-                |row| self.gain(bin * per_bin + row, counts[bin * per_bin + row], 1, miscount);
-            let odds =
-                [miscount, 0.0, -miscount].map(|gain| libm::log(0.5 + 0.5 * libm::exp(gain)));
-            let toss = |gain: f64| odds[usize::from(gain >= 0.0) + usize::from(gain > 0.0)];
-            let log_odds = gain(0) + (1..per_bin).map(|row| toss(gain(row))).sum::<f64>();
+            let toss = |test: usize| f64::from(ln(0.5 + 0.5 * exp(self.of(test, 1) as f32)));
+            let first = bin * per_bin;
+            let log_odds = self.of(first, 1) + (first + 1..first + per_bin).map(toss).sum::<f64>();
             let odds = libm::exp(log_odds.min(300.0 / most as f64));
             for degree in (1..=most).rev() {
                 let share =
@@ -127,33 +140,35 @@ impl Rounded<'_> {
         expected * graph.degree_counts().into_iter().map(each).sum::<f64>()
     }
 
-    /// The chance that an item of a set with these `counts` is defective. Its rivals are no item at
-    /// all, and the others that share its bins.
-    fn chance(&self, item: u64, counts: &[i64], rate: f64, miscount: f64) -> f32 {
+    /// The chance that a member of the set is defective, and the chance that another item in just
+    /// its bins is instead.
+    fn chance(&self, item: u64, rate: f64) -> (f64, f64) {
         let (graph, per_bin) = (&self.design.graph, self.design.tests_per_bin());
         let (mut own, mut position, mut room) = (Vec::new(), [item], NO_EDGES);
         self.design.visit_tests(&[item], &mut |_, test| own.push(test as usize));
         own.sort_unstable();
         graph.to_positions(&mut position);
         let edges = graph.edges(position[0], &mut room);
-        let gains = own.iter().map(|&test| self.gain(test, counts[test], -1, miscount));
+        let gains = own.iter().map(|&test| self.of(test, -1));
         let absent = gains.sum::<f64>() - libm::log(rate);
 
         let (mut rivals, mut variants) = (libm::log(graph.n_items() as f64), 0.0);
-        let odds = [miscount, 0.0, -miscount].map(|gain| libm::log1p(libm::exp(gain)));
         for (index, edge) in edges.iter().enumerate() {
             rivals -= libm::log((graph.n_bins() - index) as f64 / (index + 1) as f64);
             let first = edge.bin as usize * per_bin;
-            for (test, &count) in (first + 1..).zip(&counts[first + 1..first + per_bin]) {
+            for test in first + 1..first + per_bin {
                 let change = if own.binary_search(&test).is_ok() { -1 } else { 1 };
-                let gain = self.gain(test, count, change, miscount);
-                variants += odds[usize::from(gain >= 0.0) + usize::from(gain > 0.0)];
+                variants += match self.of(test, change) as f32 {
+                    gain @ ..-4.0 => f64::from(exp(gain)),
+                    gain => f64::from(ln(1.0 + exp(gain))),
+                };
                 rivals -= std::f64::consts::LN_2;
             }
         }
         // The last factor takes out the item itself.
         let replaced = libm::exp((rivals + variants).min(50.0)) * -libm::expm1(-variants);
-        (1.0 / (1.0 + libm::exp(absent.min(50.0)) + replaced)) as f32
+        let total = 1.0 + libm::exp(absent.min(50.0)) + replaced;
+        (1.0 / total, replaced / total)
     }
 }
 
@@ -184,13 +199,9 @@ fn by_repair(
     let mut posterior = Posterior::new(Stage::Peel, fit, 0.0);
     posterior.is_settled = is_settled;
 
-    // Miscounts are at least as common as the stated noise makes them, and as were seen.
-    let mean = counts.iter().sum::<i64>() as f64 / counts.len() as f64;
-    let stated = noise.outliers + 2.0 * upper_tail(0.5 / noise.spread(mean)) + noise.dropout * mean;
-    let wrong =
-        rounded.counts.iter().zip(&counts).filter(|(read, n)| read.is_some_and(|r| r != **n));
-    let seen = wrong.count() as f64 / counts.len() as f64;
-    let miscount = libm::log((stated.max(seen) / 2.0).clamp(SLIP, 0.4));
+    let sizes: Vec<u32> = loads.iter().map(|load| load + NEAR).collect();
+    let evidence = likelihood::evidence(noise, readings, &sizes, request.stop)?;
+    let odds = Odds { design, counts: &loads, evidence };
     let read_loads = rounded.counts.iter().step_by(design.tests_per_bin()).flatten();
     let mean_load = read_loads.clone().sum::<i64>() as f64 / read_loads.count().max(1) as f64;
     let by_loads = mean_load * design.graph.n_bins() as f64 / design.graph.mean_degree();
@@ -199,9 +210,13 @@ fn by_repair(
     for &item in &items {
         request.stop.check()?;
         let rate = expected / design.n_items() as f64;
-        posterior.add(item, rounded.chance(item, &counts, rate, miscount));
+        let (own, other) = odds.chance(item, rate);
+        posterior.add(item, own as f32);
+        posterior.elsewhere += other;
     }
-    let hidden = rounded.hidden(&counts, expected, miscount);
+    let hidden = odds.hidden(expected);
+    // That the repair has missed a defective does not show the readings to be wrong.
+    posterior.is_settled &= hidden + posterior.elsewhere < 0.9;
     let unfound = by_loads - items.len() as f64;
     posterior.elsewhere += hidden.min(unfound.max(1.0));
     // Items whose bins were not read at all cannot be listed for retesting, nor cleared.
@@ -241,9 +256,12 @@ pub(super) fn infer(
     };
     let mut hint = None;
     if noise.amounts == 0.0 {
-        let brief = Request { decoder: Decoder::Deep { effort: effort / 3 }, ..request };
+        let brief = Request { decoder: Decoder::Deep { effort: effort / 6 }, ..request };
         let (found, items) = by_repair(design, readings, noise, n_defective, brief)?;
-        if found.status == Status::Probable && found.retest.is_empty() && n_ones(design) > TINY {
+        // Where readings are lost, one odd count may be all that shows of an item with few tests.
+        let is_lossy = noise.dropout > 0.0 || readings.iter().any(|reading| reading.is_nan());
+        let is_clear = found.retest.is_empty() && (found.suspect_tests.is_empty() || !is_lossy);
+        if found.status == Status::Probable && is_clear && n_ones(design) > TINY {
             return Ok(found);
         }
         hint = Some(items.into_iter().map(|item| item as u32).collect::<Vec<_>>());
@@ -255,6 +273,6 @@ pub(super) fn infer(
     from_readings(
         &problem,
         noise,
-        Request { decoder: Decoder::Deep { effort: effort / 2 }, ..request },
+        Request { decoder: Decoder::Deep { effort: effort - effort / 3 }, ..request },
     )
 }

@@ -100,6 +100,7 @@ impl Chains {
         prior: f32,
         start: &[u32],
         backend: Backend,
+        run: usize,
     ) -> Self {
         let (sizes, (matrix, tests)) = (matrix.row_sizes(), matrix.without_empty_rows());
         let steepest = |&test: &usize| {
@@ -132,7 +133,7 @@ impl Chains {
             backend,
             pools,
             defectives: std::array::from_fn(|_| start.to_vec()),
-            dice: Dice::new(),
+            dice: Dice::new(run),
             warm: vec![0.0; states.len()],
             fresh: 0,
             trips: 0,

@@ -4,10 +4,11 @@
 use super::chains::Chains;
 use super::evidence::Evidence;
 use super::prevalence::{Prevalence, log_odds};
-use super::problem::{CANDIDATE, FEW, Inferred, Problem, above};
+use super::problem::{CANDIDATE, FEW, Inferred, MOST_RUNS, Problem, above};
 use super::propagation::chance;
+use super::rivals::Rivals;
 use super::sampling::{Blocks, sample};
-use super::screening::{self, score, suspects};
+use super::screening::{self, Beliefs, suspects};
 use super::verdict::Fit;
 use crate::answer::Stage;
 use crate::effort::Effort;
@@ -31,6 +32,13 @@ const LEFT_OUT: f32 = 0.05;
 /// or the chains have made this many new starts.
 const CREDIBLE: f64 = 4.0;
 const TRIPS: u32 = 100;
+/// A rival with log-odds above this casts doubt on what propagation has found.
+const RIVAL: f32 = -5.0;
+/// Two runs agree if their best sets are within this many nats, and a run this far behind the
+/// best counts for 1 / e of it.
+const TIE: f64 = 4.0;
+/// Chains that start from nothing cannot be expected to find more defectives than this.
+const MANY: usize = 40;
 
 struct Counted<'a> {
     problem: &'a Problem<'a>,
@@ -42,6 +50,7 @@ struct Counted<'a> {
     /// The most probable set so far, in increasing order.
     best: Vec<u32>,
     chances: Vec<f32>,
+    n_runs: usize,
 }
 
 impl Counted<'_> {
@@ -76,35 +85,14 @@ impl Counted<'_> {
         self.problem.sizes.iter().enumerate().map(each).sum()
     }
 
-    /// Each item's log-odds of joining the best set or, as far as the effort goes, of replacing
-    /// one of its members. Members get infinity.
-    fn rivals(&self, effort: &mut Effort) -> Result<Vec<f32>> {
-        let (matrix, counts) = (self.problem.matrix, self.counts(&self.best));
-        let gain = |test: usize, count: u32| {
-            ln(self.evidence.at(test, count as usize + 1) / self.evidence.at(test, count as usize))
-        };
-        let messages: Vec<f32> =
-            counts.iter().enumerate().map(|(test, &n)| gain(test, n)).collect();
-        let (mut scores, pass) = (score(matrix, self.prior, &messages), 2 * matrix.n_ones() as u64);
-        let is_affordable = effort.spend(pass) && pass * self.best.len() as u64 <= effort.0 / 2;
-        for &member in self.best.iter().filter(|_| is_affordable) {
-            self.stop.check()?;
-            effort.spend(pass);
-            let mut without = messages.clone();
-            for &test in matrix.column(member as usize) {
-                without[test as usize] = gain(test as usize, counts[test as usize] - 1);
-            }
-            let instead = score(matrix, 0.0, &without);
-            for (score, rival) in scores.iter_mut().zip(&instead) {
-                *score = score.max(rival - instead[member as usize]);
-            }
-        }
-        self.best.iter().for_each(|&member| scores[member as usize] = f32::INFINITY);
-        Ok(scores)
+    fn rivals(&self) -> Rivals<'_> {
+        let (matrix, evidence) = (self.problem.matrix, self.evidence);
+        Rivals { matrix, evidence, prior: self.prior, set: &self.best, stop: self.stop }
     }
 
     /// Samples these items, with the others as `best` has them. False if the effort ran out.
     fn sample(&mut self, chosen: &[u32], effort: &mut Effort) -> Result<bool> {
+        self.n_runs += 1;
         let (matrix, backend) = (self.problem.matrix, self.problem.backend);
         let place = |item: &u32| chosen.binary_search(item).ok().map(|place| place as u32);
         let start: Vec<u32> = self.best.iter().filter_map(place).collect();
@@ -121,11 +109,14 @@ impl Counted<'_> {
         };
 
         let (part, settled) = (matrix.select(chosen), self.counts(&fixed));
-        let mut chains = Chains::new(&part, self.evidence, &settled, self.prior, &start, backend);
-        // The smallest problems are cheap, and get longer blocks. Hopeless ones get fewer.
-        let first = if matrix.n_columns() <= FEW { 160 } else { 24 };
-        let most = first * if self.prevalence.crowding > 1.5 { 32 } else { 256 };
-        let blocks = Blocks { first, in_doubt: 8 * first, ample: 32 * first, most };
+        let mut chains =
+            Chains::new(&part, self.evidence, &settled, self.prior, &start, backend, self.n_runs);
+        // The smallest problems are cheap, and get long runs. Hopeless ones get short ones.
+        let most = if self.prevalence.crowding > 1.5 { 768 } else { 6144 };
+        let blocks = match matrix.n_columns() {
+            ..=FEW => Blocks { first: 160, in_doubt: 5120, ample: 20_480, most: 20_480 },
+            _ => Blocks { first: 24, in_doubt: 192, ample: 768, most },
+        };
         let is_credible = |chains: &Chains| margin(chains) > CREDIBLE || chains.trips >= TRIPS;
         let Some(sampled) =
             sample(&mut chains, chosen.len(), blocks, is_credible, effort, self.stop)?
@@ -154,10 +145,7 @@ impl Counted<'_> {
             // That is no fault of the set if the readings are far from every whole number.
             return problem.nearest_fit(self.noise).excess().is_none();
         }
-        let own = |&item: &u32| {
-            problem.matrix.column(item as usize).iter().map(|&test| deviations[test as usize])
-        };
-        self.best.iter().any(|item| fit.is_unusual_among(own(item)))
+        self.best.iter().any(|&item| fit.is_unusual_among(problem.matrix.column(item as usize)))
     }
 
     /// Samples the most promising items, until no other has much chance. False if that fails.
@@ -169,7 +157,7 @@ impl Counted<'_> {
             if !effort.lend(effort.0 / 2, |effort| self.sample(&chosen, effort))? {
                 break;
             }
-            let (rivals, mut left_out) = (self.rivals(effort)?, 0.0);
+            let (rivals, mut left_out) = (self.rivals().of_all(effort)?, 0.0);
             for (item, &rival) in (0..).zip(&rivals) {
                 if chosen.binary_search(&item).is_err() {
                     self.chances[item as usize] = chance(rival);
@@ -185,48 +173,129 @@ impl Counted<'_> {
         Ok(false)
     }
 
+    /// Explores from `best`, and then from nothing until another run does as well. `is_vouched`
+    /// says that message passing came to rest at `best`, which is as good as a second run if the
+    /// others only do worse.
+    fn confirm(
+        &mut self,
+        first: &[f32],
+        last: &[f32],
+        is_vouched: bool,
+        effort: &mut Effort,
+    ) -> Result<bool> {
+        let start = self.best.clone();
+        let mut scores: Vec<f32> = first.iter().zip(last).map(|(a, b)| a.max(*b)).collect();
+        let mut runs: Vec<(f64, Vec<u32>, Vec<f32>)> = Vec::new();
+        let mut is_confirmed = false;
+        for run in 0..if is_vouched { 2 } else { MOST_RUNS } {
+            if run > 0 {
+                if is_vouched && start.len() > MANY && !runs.is_empty() {
+                    break;
+                }
+                // What was found stays among the candidates, but no longer as the answer.
+                self.best.drain(..).for_each(|member| scores[member as usize] = f32::MAX);
+            }
+            let from = if run == 0 { last } else { &scores[..] }.to_vec();
+            if !effort.lend(effort.0 - effort.0 / 4, |effort| self.explore(from, effort))? {
+                continue;
+            }
+            let height = self.log_probability(&self.best, self.prevalence.rate);
+            runs.push((height, self.best.clone(), self.chances.clone()));
+            runs.sort_by(|a, b| b.0.total_cmp(&a.0));
+            is_confirmed = runs.len() > 1 && runs[0].0 - runs[1].0 < TIE;
+            if is_confirmed {
+                break;
+            }
+        }
+        let Some((top, best, _)) = runs.first() else { return Ok(false) };
+        let weights: Vec<f32> =
+            runs.iter().map(|run| libm::exp((run.0 - top) / TIE) as f32).collect();
+        // Sets that are far behind are traps, and say nothing.
+        let kept = runs.iter().zip(weights).filter(|run| run.1 > 0.05);
+        let total: f32 = kept.clone().map(|run| run.1).sum();
+        for (item, chance) in self.chances.iter_mut().enumerate() {
+            *chance = kept.clone().map(|(run, weight)| run.2[item] * weight).sum::<f32>() / total;
+        }
+        self.best.clone_from(best);
+        let new = best.iter().filter(|item| start.binary_search(item).is_err()).count();
+        Ok(is_confirmed || is_vouched && new <= best.len() / 10)
+    }
+
+    /// Whether propagation's answer stands, once its doubtful items have been sampled. It returns
+    /// the last method used.
+    fn accept(&mut self, beliefs: &Beliefs, effort: &mut Effort) -> Result<Option<Stage>> {
+        let doubt: f32 = self.chances.iter().map(|&chance| chance.min(1.0 - chance)).sum();
+        let doubtful = (0..).zip(&beliefs.last).filter(|item| item.1.abs() < SURE);
+        let doubtful: Vec<u32> = doubtful.map(|item| item.0).collect();
+        // Propagation can be sure of a set that one exchange would better.
+        if 2 * self.edges(&self.best) <= SAMPLED_EDGES {
+            let mut cleared: Vec<u32> =
+                above(&beliefs.first, self.prior.min(0.0) + CANDIDATE).collect();
+            cleared.retain(|&item| beliefs.last[item as usize] < RIVAL - 2.0);
+            if self.rivals().best_of(&cleared, effort)? > RIVAL {
+                return Ok(None);
+            }
+        }
+        let is_sampled = doubt > LITTLE_DOUBT
+            && self.edges(&doubtful) <= SAMPLED_EDGES
+            && self.sample(&doubtful, effort)?;
+        Ok(Some(if is_sampled { Stage::Sampling } else { Stage::MessagePassing }))
+    }
+
     /// Returns the last method used, and whether it came to rest.
     fn run(&mut self, effort: &mut Effort) -> Result<(Stage, bool)> {
         let (problem, rate) = (self.problem, self.prevalence.rate);
-        let is_loopy = problem.matrix.n_ones() <= LOOPY;
-        if let Some(hint) =
-            problem.hint.filter(|hint| !is_loopy && !hint.is_empty() && self.fits(hint))
-        {
+        let (matrix, is_loopy) = (problem.matrix, problem.matrix.n_ones() <= LOOPY);
+        let expected = self.prevalence.inferred * matrix.n_columns() as f64;
+        let is_near = |hint: &&[u32]| (0.8..1.25).contains(&(hint.len() as f64 / expected));
+        let fitting = problem.hint.filter(|hint| !is_loopy && (is_near(hint) || self.fits(hint)));
+        if let Some(hint) = fitting {
             self.best = hint.to_vec();
-            let scores = self.rivals(effort)?;
-            return Ok((Stage::Sampling, self.explore(scores, effort)?));
+            let first = screening::first_scores(problem, self.evidence, rate);
+            let last = self.rivals().of_all(effort)?;
+            if effort
+                .lend(effort.0 - effort.0 / 4, |effort| self.confirm(&first, &last, true, effort))?
+            {
+                return Ok((Stage::Sampling, true));
+            }
         }
         let beliefs = effort.lend(effort.0 / 2, |effort| {
             screening::beliefs(problem, self.evidence, rate, effort, self.stop)
         })?;
-        self.best = above(&beliefs.last, 0.0).collect();
+        let rounded: Vec<u32> = above(&beliefs.last, 0.0).collect();
         self.chances = beliefs.last.iter().map(|&score| chance(score)).collect();
-        let is_better = |hint: &&[u32]| {
-            self.log_probability(hint, rate) > self.log_probability(&self.best, rate) + 1.0
+        // A hint may be better, or what became of it above.
+        let other = if fitting.is_some() { Some(&self.best[..]) } else { problem.hint };
+        let is_better = |other: &&[u32]| {
+            self.log_probability(other, rate) > self.log_probability(&rounded, rate) + 1.0
         };
-        let hint = problem.hint.filter(is_better);
+        let other = other.filter(is_better).map(<[u32]>::to_vec);
+        let is_vouched = beliefs.is_settled && other.is_none() && self.fits(&rounded);
+        let is_own = other.is_none();
+        self.best = other.unwrap_or(rounded);
 
-        if !is_loopy && beliefs.is_settled && hint.is_none() && self.fits(&self.best) {
-            let doubt: f32 = self.chances.iter().map(|&chance| chance.min(1.0 - chance)).sum();
-            let doubtful = (0..).zip(&beliefs.last).filter(|item| item.1.abs() < SURE);
-            let doubtful: Vec<u32> = doubtful.map(|item| item.0).collect();
-            let is_sampled = doubt > LITTLE_DOUBT
-                && self.edges(&doubtful) <= SAMPLED_EDGES
-                && self.sample(&doubtful, effort)?;
-            return Ok((if is_sampled { Stage::Sampling } else { Stage::MessagePassing }, true));
-        }
-        let mut scores = beliefs.last;
-        if let Some(hint) = hint {
-            self.best = hint.to_vec();
-            scores = self.rivals(effort)?;
+        // Propagation supposes that two items seldom share more than one test.
+        let is_sparse = problem.hint.is_none()
+            && matrix.mean_degree() * matrix.mean_degree() <= matrix.n_rows() as f64;
+        if !is_loopy
+            && is_sparse
+            && is_vouched
+            && let Some(stage) = self.accept(&beliefs, effort)?
+        {
+            return Ok((stage, true));
         }
         if 2 * self.edges(&self.best) > SAMPLED_EDGES {
-            return Ok((Stage::MessagePassing, beliefs.is_settled && hint.is_none()));
+            return Ok((Stage::MessagePassing, beliefs.is_settled && is_own));
         }
-        if hint.is_none() || is_loopy {
-            scores.iter_mut().zip(beliefs.first).for_each(|(last, first)| *last = last.max(first));
+        let mut last = if is_own { beliefs.last } else { self.rivals().of_all(effort)? };
+        if is_own || is_loopy {
+            last.iter_mut().zip(&beliefs.first).for_each(|(last, first)| *last = last.max(*first));
         }
-        Ok((Stage::Sampling, self.explore(scores, effort)?))
+        let is_settled = match is_loopy {
+            true => self.explore(last, effort)?,
+            false => self.confirm(&beliefs.first, &last, is_vouched && is_sparse, effort)?,
+        };
+        Ok((Stage::Sampling, is_settled))
     }
 }
 
@@ -239,8 +308,17 @@ pub(super) fn infer(
     stop: &Stop,
 ) -> Result<Inferred> {
     let (prior, chances) = (log_odds(prevalence.rate), vec![0.0; problem.matrix.n_columns()]);
-    let mut counted =
-        Counted { problem, noise, evidence, prevalence, prior, stop, best: Vec::new(), chances };
+    let mut counted = Counted {
+        problem,
+        noise,
+        evidence,
+        prevalence,
+        prior,
+        stop,
+        best: Vec::new(),
+        chances,
+        n_runs: 0,
+    };
     let (stage, is_settled) = counted.run(effort)?;
     let counts = counted.counts(&counted.best);
     let deviations = problem.deviations(noise, &counts);

@@ -6,7 +6,7 @@ pub(super) const LEAST: f32 = 1e-9;
 
 /// The likelihood of each test's reading for the counts 0, 1, 2, ..., as a share of the largest.
 /// The last entry of a table holds for all larger counts.
-pub(super) struct Evidence {
+pub(crate) struct Evidence {
     starts: Vec<usize>,
     values: Vec<f32>,
     /// Whether each table allows just one count.
@@ -60,11 +60,10 @@ impl Evidence {
     pub(super) fn push(&mut self, table: &[f64]) {
         let (start, most) = (self.values.len(), table.iter().copied().fold(0.0, f64::max));
         self.values.extend(table.iter().map(|value| ((value / most) as f32).max(LEAST)));
-        while let [.., before, last] = self.values[start..]
-            && (last - before).abs() <= 1e-3 * last
-        {
-            self.values.pop();
-        }
+        let last = self.values[self.values.len() - 1];
+        let differing =
+            self.values[start..].iter().rposition(|value| (value - last).abs() > 1e-3 * last);
+        self.values.truncate(start + differing.map_or(1, |place| place + 2));
         self.starts.push(self.values.len());
     }
 
@@ -80,6 +79,12 @@ impl Evidence {
     #[inline(always)]
     pub(super) fn table(&self, test: usize) -> &[f32] {
         &self.values[self.starts[test]..self.starts[test + 1]]
+    }
+
+    /// The log-odds for a test's count being `to` rather than `from`.
+    #[inline(always)]
+    pub(crate) fn gain(&self, test: usize, from: u32, to: u32) -> f32 {
+        crate::lanes::ln(self.at(test, to as usize) / self.at(test, from as usize))
     }
 
     #[inline(always)]

@@ -8,7 +8,7 @@ use crate::{Result, Stop};
 
 /// The chance of a fault that the stated noise does not allow, such as a slip of the pen. Without
 /// it one such reading would rule out the truth.
-pub(crate) const SLIP: f64 = 1e-7;
+pub(super) const SLIP: f64 = 1e-7;
 /// The share of outliers that may be any number at all, and not the reading of a small count.
 const WILD: f64 = 1e-3;
 /// Above this count, the number of defectives that escape dropout is taken as Gaussian.
@@ -55,7 +55,7 @@ fn reach(noise: &Noise, reading: f64) -> f64 {
 }
 
 /// The tables of all tests, whose pools have these sizes.
-pub(super) fn evidence(
+pub(crate) fn evidence(
     noise: &Noise,
     readings: &[f64],
     sizes: &[u32],

@@ -8,15 +8,17 @@ mod chains;
 mod counted;
 mod evidence;
 mod exact;
-mod likelihood;
+pub(crate) mod likelihood;
 mod prevalence;
 mod problem;
 mod propagation;
 mod readings;
+mod rivals;
 mod sampling;
 mod screening;
 pub(crate) mod verdict;
 
+pub(crate) use evidence::Evidence;
 pub(crate) use exact::from_counts;
 pub(crate) use problem::Problem;
 pub(crate) use readings::from_readings;

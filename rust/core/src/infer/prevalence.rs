@@ -5,7 +5,7 @@ use crate::matrix::Matrix;
 
 /// At most this many tests are consulted, evenly spaced.
 const CONSULTED: usize = 192;
-/// A stated prevalence is overruled if the readings prefer a higher one by this many nats.
+/// A stated prevalence is overruled if the readings prefer a very different one by this many nats.
 const OVERWHELMING: f64 = 8.0;
 
 pub(super) struct Prevalence {
@@ -61,8 +61,9 @@ impl Prevalence {
 
         let inferred = rate_of(best);
         let stated = n_defective.map(|count| (count / n_items).min(1.0 - 0.5 / n_items));
-        let overruled =
-            stated.is_some_and(|rate| inferred > 2.0 * rate && top - score(rate) > OVERWHELMING);
+        let overruled = stated.is_some_and(|rate| {
+            !(0.5..2.0).contains(&(inferred / rate)) && top - score(rate) > OVERWHELMING
+        });
         let told: f64 = tests().map(|test| evidence.information(test, sizes[test], inferred)).sum();
         let entropy = -inferred * libm::log(inferred) - (1.0 - inferred) * libm::log1p(-inferred);
         Self {

@@ -11,6 +11,8 @@ use crate::noise::Noise;
 pub(super) const CANDIDATE: f32 = -8.0;
 /// Among this few items the chains cannot miss a set, and long runs are cheap.
 pub(super) const FEW: usize = 32;
+/// Where chains may be trapped, they are started afresh until two runs agree, up to this many times.
+pub(super) const MOST_RUNS: usize = 4;
 
 /// A matrix and its readings.
 pub(crate) struct Problem<'a> {

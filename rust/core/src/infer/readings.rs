@@ -5,7 +5,7 @@ use super::counted;
 use super::evidence::Evidence;
 use super::likelihood;
 use super::prevalence::{Prevalence, log_odds};
-use super::problem::{CANDIDATE, FEW, Inferred, Problem, above};
+use super::problem::{CANDIDATE, FEW, Inferred, MOST_RUNS, Problem, above};
 use super::propagation::chance;
 use super::sampling::{Blocks, sample};
 use super::screening::{self, suspects};
@@ -31,24 +31,40 @@ impl Problem<'_> {
         let most = (effort.0 / 40_000) as usize;
         let chosen = suspects(self.matrix, &scores, prior.min(0.0) + CANDIDATE, most);
         let part = self.matrix.select(&chosen);
-        let mut sampler = Amounts::new(&part, scale, self.readings, prior, self.backend, stop)?;
         let blocks = match self.matrix.n_columns() {
             ..=FEW => Blocks { first: 128, in_doubt: 4096, ample: 8192, most: 8192 },
             _ => Blocks { first: 96, in_doubt: 384, ample: 384, most: 3072 },
         };
-        let sampled = sample(&mut sampler, chosen.len(), blocks, |_| true, effort, stop)?;
-
-        let mut chances: Vec<f32> = scores.into_iter().map(chance).collect();
-        for (&item, &new) in chosen.iter().zip(sampled.iter().flatten()) {
-            chances[item as usize] = new;
+        // Among many items the chains can freeze, so two separate runs must agree.
+        let (mut runs, mut deviations, mut is_settled) =
+            (Vec::<Vec<f32>>::new(), Vec::new(), false);
+        while !is_settled && runs.len() < MOST_RUNS {
+            let mut sampler =
+                Amounts::new(&part, scale, self.readings, prior, self.backend, runs.len(), stop)?;
+            let run = |effort: &mut Effort| {
+                sample(&mut sampler, chosen.len(), blocks, |_| true, effort, stop)
+            };
+            let sampled = effort.lend(effort.0 / 2, run)?;
+            deviations = sampler.deviations(scale, self.readings);
+            let Some(sampled) = sampled else { break };
+            let agrees =
+                |other: &Vec<f32>| other.iter().zip(&sampled).all(|(a, b)| (a - b).abs() < 0.4);
+            is_settled = chosen.len() <= 2 * FEW || runs.iter().any(agrees);
+            runs.push(sampled);
         }
-        Ok(Inferred {
-            counts: self.matrix.sum(above(&chances, 0.5)),
-            chances,
-            deviations: sampler.deviations(scale, self.readings),
-            stage: Stage::Sampling,
-            is_settled: sampled.is_some(),
-        })
+
+        // The screening takes an item's pools one by one, but a faint item is faint in them all.
+        let faint = (rate
+            * scale.faint_share(self.matrix.mean_degree(), rate * scores.len() as f64))
+            as f32;
+        let mut chances: Vec<f32> = scores.into_iter().map(|score| chance(score)).collect();
+        for (place, &item) in chosen.iter().enumerate().filter(|_| !runs.is_empty()) {
+            chances[item as usize] =
+                runs.iter().map(|run| run[place]).sum::<f32>() / runs.len() as f32;
+        }
+        chances.iter_mut().for_each(|chance| *chance = chance.max(faint));
+        let counts = self.matrix.sum(above(&chances, 0.5));
+        Ok(Inferred { counts, chances, deviations, stage: Stage::Sampling, is_settled })
     }
 
     fn posterior(&self, noise: &Noise, effort: &mut Effort, stop: &Stop) -> Result<Posterior> {
@@ -77,9 +93,18 @@ impl Problem<'_> {
         // Amounts tell much more than the screening, from which the crowding is worked out.
         posterior.crowding = prevalence.crowding / if scale.is_some() { 3.0 } else { 1.0 };
         posterior.expected = prevalence.inferred * self.matrix.n_columns() as f64;
+        posterior.healthy = self.matrix.n_columns() as f64 - posterior.expected;
+        let faint = scale
+            .map_or(0.0, |scale| scale.faint_share(self.matrix.mean_degree(), posterior.expected));
+        if faint > 0.02 {
+            posterior.notes.push(format!(
+                "About {:.0}% of defectives add too little to show above the stated sd.",
+                100.0 * faint
+            ));
+        }
         if prevalence.overruled {
             posterior.notes.push(format!(
-                "The readings point to about {:.0} defectives, far more than were expected.",
+                "The readings point to about {:.0} defectives, far from the number expected.",
                 posterior.expected
             ));
         }
@@ -100,7 +125,7 @@ pub(crate) fn from_readings(problem: &Problem, noise: &Noise, request: Request) 
         }
     }
     let mut effort = Effort(effort);
-    let first = effort.0 - effort.0 / 3;
+    let first = effort.0 - effort.0 / 4;
     let mut posterior =
         effort.lend(first, |effort| problem.posterior(noise, effort, request.stop))?;
     // Noise that is stated too small makes every chance too sure.

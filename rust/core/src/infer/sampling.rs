@@ -16,15 +16,16 @@ const ROUGH_AGREEMENT: f32 = 0.3;
 /// A chance this far from 0 and 1 calls for a long run, however well two short blocks agree.
 const DOUBT: f32 = 0.003;
 
-/// Random numbers for all lanes. They are the same in every decode, so its answer is too.
+/// Random numbers for all lanes. They depend only on the number of the run, so a decode
+/// always gives the same answer.
 pub(super) struct Dice {
     states: [u32; LANES],
     strides: [u32; LANES],
 }
 
 impl Dice {
-    pub(super) fn new() -> Self {
-        let words: [u64; LANES] = std::array::from_fn(|lane| mix(lane as u64 + 1));
+    pub(super) fn new(run: usize) -> Self {
+        let words: [u64; LANES] = std::array::from_fn(|lane| mix((run * LANES + lane + 1) as u64));
         Self { states: words.map(|word| word as u32), strides: words.map(|w| (w >> 32) as u32 | 1) }
     }
 

@@ -1,6 +1,6 @@
 //! From probabilities to an answer: what to list, what to retest, and when to list nothing.
 
-pub(crate) use super::likelihood::{SLIP, deviation, upper_tail};
+use super::likelihood::upper_tail;
 use crate::answer::{Decoded, Stage, Status};
 use crate::noise::Noise;
 
@@ -19,7 +19,10 @@ const RISK: f64 = 0.05;
 pub(crate) struct Fit {
     /// The tests that it leaves unexplained.
     suspects: Vec<u32>,
-    /// How many of those the stated outliers and dropout would cause.
+    /// Each reading's deviation, but NaN where it is low and dropout explains that.
+    deviations: Vec<f32>,
+    /// How many of those are far out, and how many the stated noise would put there.
+    n_far: f64,
     usual: f64,
     n_read: usize,
     /// The size of the Gaussian noise over that stated, and from how many readings.
@@ -27,20 +30,26 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    /// From each reading's [`deviation`], and the set's count in each test.
+    /// From each reading's deviation, and the set's count in each test.
     pub(crate) fn of(noise: &Noise, readings: &[f64], deviations: &[f32], counts: &[u32]) -> Self {
-        let suspects = (0..).zip(deviations).filter(|test| *test.1 > FAR).map(|test| test.0);
-        let read = || readings.iter().zip(counts).filter(|test| !test.0.is_nan());
-        let overlooked = |count: &u32| 1.0 - libm::pow(1.0 - noise.dropout, f64::from(*count));
-        let dropped =
-            if noise.dropout > 0.0 { read().map(|test| overlooked(test.1)).sum() } else { 0.0 };
-        let n_read = read().count();
+        let suspects =
+            (0..).zip(deviations).filter(|test| *test.1 > FAR).map(|test| test.0).collect();
+        let mut deviations = deviations.to_vec();
+        // The sampler of amounts draws the dropouts itself.
+        if noise.dropout > 0.0 && noise.amounts == 0.0 {
+            for ((deviation, &reading), &count) in deviations.iter_mut().zip(readings).zip(counts) {
+                let (count, lost) = (f64::from(count), f64::from(count) * noise.dropout);
+                let most = (lost + 4.0 * lost.sqrt() + 1.0).min(count) + 3.0 * noise.spread(count);
+                if count > 0.0 && (count - most..count).contains(&reading) {
+                    *deviation = f32::NAN;
+                }
+            }
+        }
+        let n_read = readings.iter().filter(|reading| !reading.is_nan()).count();
 
-        // The median is blind to outliers. Dropout would pass for scatter where pools are filled.
-        let is_blurred = noise.dropout > 0.0 && noise.amounts == 0.0;
-        let plain = deviations.iter().zip(counts).filter(|test| *test.1 == 0 || !is_blurred);
+        // The median is blind to outliers.
         let mut sizes: Vec<f32> =
-            plain.map(|test| *test.0).filter(|size| size.is_finite()).collect();
+            deviations.iter().copied().filter(|size| size.is_finite()).collect();
         let rank = (sizes.len() as f64 * (1.0 - noise.outliers) / 2.0) as usize;
         let median = if rank < sizes.len() {
             *sizes.select_nth_unstable_by(rank, f32::total_cmp).1
@@ -48,8 +57,10 @@ impl Fit {
             0.0
         };
         Self {
-            suspects: suspects.collect(),
-            usual: dropped + n_read as f64 * (noise.outliers + 2.0 * upper_tail(FAR.into())),
+            suspects,
+            n_far: deviations.iter().filter(|&&size| size > FAR).count() as f64,
+            deviations,
+            usual: n_read as f64 * (noise.outliers + 2.0 * upper_tail(FAR.into())),
             n_read,
             scatter: (f64::from(median) / 0.6745, sizes.len()),
         }
@@ -64,20 +75,21 @@ impl Fit {
 
     /// Whether it is just what the stated noise would give.
     pub(crate) fn is_usual(&self) -> bool {
-        self.excess().is_none()
-            && self.suspects.len() as f64 <= self.usual + 3.0 * self.usual.sqrt() + 1.0
+        self.excess().is_none() && self.n_far <= self.usual + 3.0 * self.usual.sqrt() + 1.0
     }
 
-    /// Whether these deviations, of one item's tests, are far too large for chance.
-    pub(crate) fn is_unusual_among(&self, deviations: impl Iterator<Item = f32>) -> bool {
+    /// Whether the deviations of one item's tests are far too large for chance.
+    pub(crate) fn is_unusual_among(&self, tests: &[u32]) -> bool {
+        let deviations = tests.iter().map(|&test| self.deviations[test as usize]);
         let squares = deviations
             .filter(|size| !size.is_nan())
             .map(|size| f64::from(size.min(FAR) * size.min(FAR)));
         let (count, total) =
             squares.fold((0.0, 0.0), |(count, total), square| (count + 1.0, total + square));
-        let (far, rate) = (f64::from(FAR * FAR), self.usual / self.n_read as f64);
-        let (mean, variance) = (1.0 + far * rate, 2.0 + far * far * rate);
-        total > count * mean + 4.0 * (count * variance).sqrt() + far
+        let (far, rate) = (f64::from(FAR * FAR), self.usual.max(self.n_far) / self.n_read as f64);
+        // Readings that fit exactly have no deviation, but could have been far out.
+        let chances = tests.len() as f64 * rate;
+        total > count + far * chances + 4.0 * (2.0 * count + far * far * chances).sqrt() + 2.0 * far
     }
 
     /// Whether noise twice as large, a few slips, and `excused` more could hardly explain it.
@@ -88,8 +100,7 @@ impl Fit {
         let (factor, count) = self.scatter;
         let widened =
             count as f64 * 4.0 * upper_tail(f64::from(FAR) / (1.3 * factor).clamp(1.0, 2.5));
-        self.excess().is_some_and(|factor| factor > 2.0)
-            || self.suspects.len() as f64 > most + widened
+        self.excess().is_some_and(|factor| factor > 2.0) || self.n_far > most + widened
     }
 }
 
@@ -110,6 +121,8 @@ pub(crate) struct Posterior {
     pub crowding: f64,
     /// About how many defectives there are, whichever they are.
     pub expected: f64,
+    /// About how many items are not.
+    pub healthy: f64,
     pub notes: Vec<String>,
 }
 
@@ -125,6 +138,7 @@ impl Posterior {
             is_settled: true,
             crowding: 0.0,
             expected: 0.0,
+            healthy: f64::INFINITY,
             notes: Vec::new(),
         }
     }
@@ -169,7 +183,7 @@ impl Posterior {
         let excused = if self.stage == Stage::Sampling { 0.0 } else { mistakes * self.mean_degree };
         let is_bad = self.fit.is_bad(excused);
         let is_overloaded = mistakes > f64::max(3.0, total / 2.0)
-            || self.crowding > 1.5 && self.expected >= 8.0
+            || self.crowding > 1.5 && self.expected >= 8.0 && self.healthy >= 8.0
             || self.crowding > 0.6 && self.expected >= 3.0 && is_bad;
         let count = if is_bad || !self.is_settled { self.expected } else { total }.round().max(1.0);
 

@@ -4,6 +4,7 @@ mod deal;
 mod distinct;
 mod spread;
 
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use crate::answer::{Decoded, Request};
@@ -11,7 +12,7 @@ use crate::cpu::Backend;
 use crate::error::require;
 use crate::matrix::{MAX_ONES, Matrix};
 use crate::noise::Noise;
-use crate::random::{Purpose, Stream};
+use crate::random::{Purpose, Stream, mix};
 use crate::scheme::Scheme;
 use crate::{Design, Error, Result, Stop, infer};
 use deal::Layout;
@@ -117,7 +118,7 @@ impl Pools {
 
     /// Each degree with its number of items.
     pub fn degree_counts(&self) -> Vec<(usize, u64)> {
-        let mut counts = std::collections::BTreeMap::new();
+        let mut counts = BTreeMap::new();
         self.matrix.columns().for_each(|column| *counts.entry(column.len()).or_default() += 1);
         counts.into_iter().collect()
     }
@@ -129,6 +130,22 @@ impl Pools {
             .filter(|(_, tests)| tests.is_empty())
             .map(|e| e.0)
             .collect()
+    }
+
+    /// Whether some item is in just one pool more than another item, or than no item.
+    pub fn differ_by_one(&self) -> bool {
+        let degrees: Vec<usize> = self.degree_counts().iter().map(|class| class.0).collect();
+        let has_lower = |degree: usize| degree > 0 && degrees.binary_search(&(degree - 1)).is_ok();
+        if degrees.contains(&1) || !degrees.iter().any(|&degree| has_lower(degree)) {
+            return degrees.contains(&1);
+        }
+        let key = |&test: &u32| mix(u64::from(test) + 1);
+        let hash = |tests: &[u32]| tests.iter().map(key).fold(0, u64::wrapping_add);
+        let hashes: HashSet<u64> = self.matrix.columns().map(hash).collect();
+        self.matrix.columns().filter(|tests| has_lower(tests.len())).any(|tests| {
+            let whole = hash(tests);
+            tests.iter().any(|test| hashes.contains(&whole.wrapping_sub(key(test))))
+        })
     }
 
     /// The groups of two or more items that are in just the same pools, and in some.

@@ -14,8 +14,6 @@ pub(super) use sampler::Amounts;
 /// The least relative noise, and spread of amounts, that the sampler can move in.
 const LEAST_RELATIVE: f64 = 0.02;
 const LEAST_SPREAD: f64 = 0.05;
-/// How far, as a logarithm, the true unit may well be from the first guess at it.
-const UNIT_DOUBT: f64 = 1.0;
 /// A reading is clearly positive above this many sd.
 const CLEAR: f64 = 4.0;
 /// The screening tells counts apart up to this one.
@@ -35,6 +33,8 @@ struct Reading {
 pub(super) struct Scale {
     /// The first guess at the median amount, in the readings' units.
     unit: f64,
+    /// How far, as a logarithm, the true one may well be from that.
+    unit_doubt: f64,
     /// Multiplies a value in units so that the two kinds of noise are equal at 1.
     knee: f64,
     relative: f64,
@@ -52,12 +52,15 @@ impl Scale {
         let capped = read.map(|&reading| noise.saturation.map_or(reading, |top| reading.min(top)));
         let mut positive: Vec<f64> = capped.clone().filter(|&y| y > CLEAR * noise.sd).collect();
         positive.sort_by(f64::total_cmp);
-        // The fewer pools are empty, the more defectives the median one holds.
+        // The fewer pools are empty, the more defectives a typical one holds.
         let filled = positive.len() as f64 / (capped.count() + 1) as f64;
         let load = if filled > 0.0 { -libm::log1p(-filled) / filled } else { 1.0 };
         // With no positive pool the unit is unknown, and is taken as well clear of the noise.
         let unseen = if noise.sd > 0.0 { 25.0 * CLEAR * noise.sd } else { 1.0 };
-        let unit = positive.get(positive.len() / 2).map_or(unseen, |median| median / load);
+        let middle = &positive[positive.len() / 8..positive.len() - positive.len() / 8];
+        let mean_log =
+            middle.iter().map(|&value| libm::log(value)).sum::<f64>() / middle.len() as f64;
+        let unit = if middle.is_empty() { unseen } else { libm::exp(mean_log) / load };
 
         let relative = noise.relative.max(LEAST_RELATIVE);
         let spread = noise.amounts.max(LEAST_SPREAD);
@@ -65,13 +68,29 @@ impl Scale {
         let smallest = positive.first().map_or(1.0, |least| least / unit);
         let faintest = 1e-4 * smallest.min(libm::exp(-3.0 * spread));
         let knee = if noise.sd > 0.0 { relative * unit / noise.sd } else { 1.0 / faintest };
-        Self { unit, knee: knee.clamp(1e-9, 1e15), relative, spread, noise: *noise }
+        Self {
+            unit,
+            unit_doubt: f64::max(1.0, spread / 2.0),
+            knee: knee.clamp(1e-9, 1e15),
+            relative,
+            spread,
+            noise: *noise,
+        }
     }
 
     /// A value in units, on a scale where its noise is about Gaussian with sd `relative`: linear
     /// below the knee, and logarithmic above it.
     fn level(&self, value: f64) -> f64 {
         libm::asinh(self.knee * value)
+    }
+
+    /// The share of defectives that add too little to show above the noise in `n_pools` pools.
+    /// The unit is known from `n_seen` others.
+    pub(super) fn faint_share(&self, n_pools: f64, n_seen: f64) -> f64 {
+        let limit = 3.5 * self.noise.sd / n_pools.sqrt();
+        upper_tail(
+            libm::log(self.unit / limit) / (self.spread * (1.0 + 1.0 / n_seen.max(1.0)).sqrt()),
+        )
     }
 
     fn level_of(&self, reading: f64) -> f64 {
@@ -90,7 +109,7 @@ impl Scale {
         }
         // The sum is about log-normal. It is cut into slices, each of which is nearly linear.
         const SLICE: f64 = 0.5;
-        let spread = libm::hypot(self.spread, UNIT_DOUBT);
+        let spread = libm::hypot(self.spread, self.unit_doubt);
         let level_at = |z: f64| self.level(count as f64 * libm::exp(spread * z));
         let slices = (-10..=10).map(|slice| f64::from(slice) * SLICE);
         let each = |z: f64| {

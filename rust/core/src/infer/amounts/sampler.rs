@@ -2,7 +2,7 @@
 //!
 //! Lane 0 follows the posterior. Each later lane supposes wider noise and more outliers.
 
-use super::{Reading, Scale, UNIT_DOUBT};
+use super::{Reading, Scale};
 use crate::cpu::{Backend, Cpu, dispatch};
 use crate::infer::propagation::chance;
 use crate::infer::sampling::{Dice, Pairing, Sampler, ladder};
@@ -76,6 +76,7 @@ pub(in crate::infer) struct Amounts {
     prior: f32,
     knee: f32,
     spread: f32,
+    unit_doubt: f32,
     dropout: f32,
     has_sd: bool,
     /// Each lane's relative noise.
@@ -106,6 +107,7 @@ impl Amounts {
         readings: &[f64],
         prior: f32,
         backend: Backend,
+        run: usize,
         stop: &crate::Stop,
     ) -> crate::Result<Self> {
         let (matrix, tests) = matrix.without_empty_rows();
@@ -127,6 +129,7 @@ impl Amounts {
             prior,
             knee: scale.knee as f32,
             spread: scale.spread as f32,
+            unit_doubt: scale.unit_doubt as f32,
             dropout: scale.noise.dropout as f32,
             has_sd: scale.noise.sd > 0.0,
             widths,
@@ -136,7 +139,7 @@ impl Amounts {
             seen: vec![u16::MAX; matrix.n_ones()],
             centre: Lanes::default(),
             journal: Vec::new(),
-            dice: Dice::new(),
+            dice: Dice::new(run),
             n_steps: 0,
             work: 0,
             deviations: (vec![0.0; matrix.n_rows()], 0.0),
@@ -300,7 +303,7 @@ impl Amounts {
         }
         // The log-probability is a parabola in the centre.
         let (spread, doubt) =
-            (Lanes::splat(self.spread), Lanes::splat((UNIT_DOUBT * UNIT_DOUBT) as f32));
+            (Lanes::splat(self.spread), Lanes::splat(self.unit_doubt * self.unit_doubt));
         let curvature = count / (spread * spread) + Lanes::splat(1.0) / doubt;
         let slope = total / spread - self.centre / doubt;
         let change = self.dice.logistic() / curvature.map(f32::sqrt);

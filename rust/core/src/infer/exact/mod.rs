@@ -115,15 +115,19 @@ fn inconsistent(
 ) -> Result<Decoded> {
     /// The operations that this advice may take.
     const EFFORT: u64 = 400_000_000;
+    let mut found = Decoded::new(Status::Inconsistent, stage);
+    let effort = match request.decoder {
+        Decoder::Deep { effort } => effort.min(EFFORT),
+        Decoder::Peel => 0,
+    };
     let readings: Vec<f64> = counts.iter().map(|&count| count as f64).collect();
     let problem =
         Problem { matrix, sizes, readings: &readings, n_defective: None, hint: None, backend };
     let noise = Noise { outliers: (0.5 / counts.len() as f64).min(0.02), ..Noise::default() };
-    let request = Request { decoder: Decoder::Deep { effort: EFFORT }, ..request };
+    let request = Request { decoder: Decoder::Deep { effort }, ..request };
     let nearest = from_readings(&problem, &noise, request)?;
     let is_close = nearest.status == Status::Probable && !nearest.suspect_tests.is_empty();
     let tests = if is_close { nearest.suspect_tests } else { witnesses };
-    let mut found = Decoded::new(Status::Inconsistent, stage);
     (found.bad_bins, found.bad_tests) = (tests.clone(), tests);
     Ok(found)
 }

@@ -96,8 +96,8 @@ class Trial(_Setting):
     def readings(self) -> NDArray[Any]:
         """What the decoder was given: the counts or, with noise, the trial's own readings."""
         if self._faults is None:
-            return self.design.measure(self.items)
-        return self.design.measure(self.items, noise=self._faults[0], seed=self._faults[1])
+            return self.design.measure(numbers=self.items)
+        return self.design.measure(numbers=self.items, noise=self._faults[0], seed=self._faults[1])
 
 
 @public

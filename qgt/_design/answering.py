@@ -1,0 +1,92 @@
+"""Decodes with any scheme, and adds to each answer what its design implies."""
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgt._base.arrays import Ints
+from qgt._design import readings
+from qgt._design.answer import Decoded
+from qgt._design.decoders import Decoding
+from qgt._design.naming import Names
+from qgt._design.noise import Noise
+from qgt._design.readings import Readings, Results
+from qgt._design.scheme import Scheme
+from qgt._design.target import Target
+
+
+class _Row(NamedTuple):
+    """Checked results, ready for the core of `scheme`."""
+
+    scheme: Scheme
+    noise: Noise | None
+    values: NDArray[Any]
+    tests: Ints | None = None
+    """The design's own test for each value, where some were read more than once."""
+
+
+class OverloadWarning(UserWarning):
+    """It repeats one of an answer's notes."""
+
+
+class Answering(NamedTuple):
+    scheme: Scheme
+    names: Names
+    mean_degree: float
+    target: Target | None
+    decoding: Decoding
+    noise: Noise | None
+    n_defective: float | None
+    threads: int
+
+    def row(self, results: Results) -> _Row:
+        scheme, noise = self.scheme, self.noise
+        if not isinstance(results, Readings):
+            return _Row(scheme, noise, readings.checked(results, scheme.core, noise))
+        noise = results.noise if noise is None else noise
+        values, tests = readings.by_test(results, scheme.core.n_tests)
+        if len(tests) == scheme.core.n_tests:
+            return _Row(scheme, noise, readings.checked(values, scheme.core, noise))
+        if noise is None:
+            raise ValueError("a test is read more than once; for replicates, give noise=")
+        # The extremes are checked first, so that an error names the design's own test.
+        for pick in (np.fmin, np.fmax):
+            extremes = pick.reduceat(values, np.flatnonzero(np.diff(tests, prepend=-1)))
+            readings.checked(extremes, scheme.core, noise)
+        if (repeated := scheme.with_tests(tests)) is None:
+            return _Row(scheme, noise, readings.medians(values, tests))
+        return _Row(repeated, noise, readings.checked(values, repeated.core, noise), tests)
+
+    def answers(self, rows: Iterable[_Row]) -> list[Decoded]:
+        """Neighbouring rows that are alike go to the core together, and share its threads."""
+        answers: list[Decoded] = []
+        for (_, noise), group in itertools.groupby(rows, lambda row: (id(row.scheme), row.noise)):
+            alike = list(group)
+            core, values = alike[0].scheme.core, [row.values for row in alike]
+            joined = values[0] if len(values) == 1 else np.concatenate(values)
+            if noise is None:
+                found = core.decode(joined, self.decoding, self.threads)
+            else:
+                found = core.infer(joined, noise, self.n_defective, self.decoding, self.threads)
+            answers += map(self._answer, found, alike)
+        return answers
+
+    def _answer(self, fields: dict[str, Any], row: _Row) -> Decoded:
+        if row.tests is not None:
+            for name in ("suspect_tests", "inconsistent_tests"):
+                fields[name] = np.unique(row.tests[fields[name]])
+        planned = self.target.n_defective if self.target else self.n_defective
+        is_unproved = fields["status"] == "complete" and not fields["_unique"]
+        if is_unproved and planned is not None and len(fields["items"]) > planned:
+            note = (
+                f"This answer has {len(fields['items']):,} defectives, more than the {planned:,g} "
+                "that the design was planned for, and another set may give the same counts. "
+                "Confirm it with further tests."
+            )
+            fields["notes"] += (note,)
+            warnings.warn(note, OverloadWarning, stacklevel=4)
+        return Decoded(**fields, _names=self.names, _mean_degree=self.mean_degree)
