@@ -8,7 +8,7 @@ import click
 import msgspec
 
 import qgt
-from qgt._base import custody, storage
+from qgt._base import custody, storage, words
 from qgt._cli import options, show
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def measure(
     write_results(
         Bench(design, plate), design.measure(numbers=items, noise=noise, seed=seed), kind, output
     )
-    click.echo(f"Measured {len(items):,} items in {design.n_tests:,} tests.", err=True)
+    click.echo(f"Measured {words.counted(len(items), 'item')} in {design.n_tests:,} tests.", err=True)
 
 
 def _read(

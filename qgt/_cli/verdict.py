@@ -78,7 +78,7 @@ class Verdict(NamedTuple):
             count = words.counted(len(found.items), "defective item")
             verb = "gives" if len(found.items) == 1 else "give"
             yield f"Complete: {count} {verb} exactly these counts. {proof}"
-            if not self.bench.design._scheme.notices_miscount():
+            if not self.bench.design._scheme.notices_miscount(len(found.items)):
                 yield f"Warning: {weaknesses.MISCOUNT.replace('it', 'this design', 1)}."
 
     def _noisy(self) -> Iterator[str]:

@@ -120,12 +120,13 @@ class Bch(Scheme):
     def few_tests(self) -> int:
         return self._signature_bits // 4
 
-    def notices_miscount(self) -> bool:
+    def notices_miscount(self, n_found: int | None = None) -> bool:
         """An item in two bins changes both of their loads. In one, a miscount can pass for other
         labels, as about this many sets of t differ from a given one in just one row."""
         t, rows = self.recipe.t, self._signature_bits
         log_sets = rows * math.log(2 / math.sqrt(math.pi * t)) + math.log(rows) - math.lgamma(t + 1)
-        return self.degree_counts()[0][0] > 1 or log_sets < math.log(1e-3)
+        has_room = n_found is not None and n_found < t
+        return has_room or self.degree_counts()[0][0] > 1 or log_sets < math.log(1e-3)
 
     def columns(self) -> dict[str, Any]:
         degrees = degrees_text(self.degrees())

@@ -131,7 +131,7 @@ class Pools(Scheme):
     def few_tests(self) -> int:
         return min(self.core.n_tests // 16, 5)
 
-    def notices_miscount(self) -> bool:
+    def notices_miscount(self, n_found: int | None = None) -> bool:
         return not self.core.differ_by_one()
 
     def with_tests(self, tests: Ints) -> "Pools":

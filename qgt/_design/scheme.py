@@ -104,8 +104,8 @@ class Scheme(abc.ABC):
         """A guess that fits all but this many tests points to miscounts in those."""
 
     @abc.abstractmethod
-    def notices_miscount(self) -> bool:
-        """False if one wrong count may well turn a set's counts into those of another."""
+    def notices_miscount(self, n_found: int | None = None) -> bool:
+        """False if one wrong count may well give the counts of another set, of this size or any."""
 
     def with_tests(self, tests: Ints) -> "Scheme | None":
         """A design of just these tests, repeats and all, if its decoder can take one."""
