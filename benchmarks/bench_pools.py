@@ -60,6 +60,7 @@ def _against(program: str, row: int, count: int) -> None:
         output = subprocess.check_output([program, *map(str, arguments)], text=True)
         return float(re.findall(r"([0-9.]+) ms", output)[-1]) / 1e3
 
+    # Ours has ten times the trials, as its mean rests on the few that need many guesses.
     rival, ours = in_turns(5, theirs, lambda: _decode_seconds(design, k, noise, 10 * count))
     times = f"{1e3 * np.median(ours):.2g} ms against {1e3 * np.median(rival):.3g}"
     show(f"N = {n_items:,}{', noisy' if noise else ''}", f"{times}: {ratio(rival, ours)}")
@@ -68,7 +69,7 @@ def _against(program: str, row: int, count: int) -> None:
 def speed() -> None:
     if source := os.getenv("QGT_POOLS_SOURCE"):
         subprocess.check_call(["cc", "-O3", "-march=native", source, "-lm", "-o", "rival"])
-        for row, count in ((2, 30), (3, 5), (6, 20), (7, 3)):
+        for row, count in ((2, 300), (3, 10), (6, 100), (7, 5)):
             _against("./rival", row, count)
     show("make a design, N = 2^20, degree 8", f"{seconds(qgt.Design.pools, 2**20, 9000, 8):.2g} s")
     for n_tests, noise in ((9000, None), (11_000, _USUAL)):

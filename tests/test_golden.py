@@ -7,6 +7,7 @@ import hashlib
 import json
 import shutil
 
+import numpy as np
 import pytest
 from support import GOLDEN, cli
 
@@ -14,12 +15,15 @@ import qgt
 from qgt._results import saved
 
 STREAMS = json.loads((GOLDEN / "streams-v1.json").read_text())
+POOLS = json.loads((GOLDEN / "streams-v1-pools.json").read_text())
+STREAMS["designs"] |= POOLS["designs"]
+STREAMS["simulations"] += POOLS["simulations"]
 
 
 @pytest.mark.parametrize("name", STREAMS["designs"])
 def test_a_saved_design_gives_the_same_tests(name, backend, tmp_path):
     design, expected = qgt.Design.load(GOLDEN / name), STREAMS["designs"][name]
-    counts = design.measure(expected["items"])
+    counts = design.measure(numbers=expected["items"])
     assert hashlib.sha256(counts.astype("<i8").tobytes()).hexdigest() == expected["counts_sha256"]
     design.save("again.json")
     assert (tmp_path / "again.json").read_bytes() == (GOLDEN / name).read_bytes()
@@ -61,14 +65,24 @@ def test_a_filled_form_decodes():
     assert answer.stdout == "=b\n"
 
 
-def test_jobs_left_in_a_broker_finish(cluster):
-    """The ledger holds a job that is done, one killed in mid-chunk, one cancelled and one new."""
-    ledger = json.loads((GOLDEN / "ledger-v1.json").read_text())
+def restore(cluster, name):
+    ledger = json.loads((GOLDEN / name).read_text())
     for key, fields in ledger["hashes"].items():
         cluster.redis.hset(key, mapping=fields)
     for key, scores in ledger["sorted_sets"].items():
         cluster.redis.zadd(key, scores)
-    done, killed, cancelled, new = jobs = qgt.Client().jobs()
+    return qgt.Client().jobs()
+
+
+def test_a_noisy_job_left_in_a_broker_finishes(cluster):
+    (job,) = restore(cluster, "ledger-v2.json")
+    cluster.start_worker()
+    assert job.result(60) == qgt.load_result(GOLDEN / "result-v2-sweep.json")
+
+
+def test_jobs_left_in_a_broker_finish(cluster):
+    """The ledger holds a job that is done, one killed in mid-chunk, one cancelled and one new."""
+    done, killed, cancelled, new = jobs = restore(cluster, "ledger-v1.json")
     assert [job.status().state for job in jobs] == ["done", "running", "cancelled", "queued"]
     assert 0 < killed.partial().trials < 10**6
     cluster.start_worker(2)
@@ -77,3 +91,24 @@ def test_jobs_left_in_a_broker_finish(cluster):
     assert killed.result(60) == qgt.simulate(design, 100, seed=1)
     assert cancelled.extend().result(60) == qgt.sweep(GOLDEN / "sweep-v1.toml")
     assert new.result(60) == qgt.optimize_profiles(2, 6)
+
+
+def test_a_result_that_lost_its_rows_is_refused(tmp_path):
+    (tmp_path / "cut.csv").write_text((GOLDEN / "result-v2-sweep.csv").read_text().split("\n")[0])
+    with pytest.raises(ValueError, match="no rows"):
+        qgt.load_result("cut.csv")
+
+
+@pytest.mark.parametrize("case", POOLS["readings"])
+def test_a_seed_gives_the_same_readings(case, backend):
+    design = qgt.Design.load(GOLDEN / case["design"])
+    readings = design.measure(numbers=case["items"], noise=qgt.Noise(**case["noise"]), seed=3)
+    data = np.nan_to_num(readings, nan=-1).astype("<f8").tobytes()
+    assert hashlib.sha256(data).hexdigest() == case["sha256"]
+
+
+def test_saved_results_of_noisy_pools_open():
+    points = qgt.sweep(GOLDEN / "sweep-v1-pools.toml")
+    assert 0 < points[0].stats.failures < points[0].stats.trials
+    for name in ("result-v2-sweep.json", "result-v2-sweep.csv"):
+        assert qgt.load_result(GOLDEN / name) == points

@@ -127,7 +127,9 @@ def measure(
     write_results(
         Bench(design, plate), design.measure(numbers=items, noise=noise, seed=seed), kind, output
     )
-    click.echo(f"Measured {words.counted(len(items), 'item')} in {design.n_tests:,} tests.", err=True)
+    click.echo(
+        f"Measured {words.counted(len(items), 'item')} in {design.n_tests:,} tests.", err=True
+    )
 
 
 def _read(
@@ -135,6 +137,7 @@ def _read(
     path: str,
     kind: "Kind",
     is_exact: bool,
+    replicates: bool,
     encoding: str | None,
     **choice: Any,
 ) -> "tuple[dict[str, Results], int | None]":
@@ -153,6 +156,8 @@ def _read(
 
     with table.reading("counts" if is_exact else "readings", path) as data:
         found = runs.find(design, table.parse(data, encoding), wanted)
+        if replicates:
+            runs.check_replicates(found)
         return runs.read_each(found, read), found[0].plate
 
 
@@ -201,7 +206,7 @@ def decode(
     if noise is None and (choice["missing"] or replicates):
         noise = qgt.Noise()
     path, every = _input(counts_file, "COUNTS"), all_runs or replicates
-    results, plate = _read(design, path, kind, noise is None, every=every, **choice)
+    results, plate = _read(design, path, kind, noise is None, replicates, every=every, **choice)
     if replicates:
         results = {
             "": joined([each for each in results.values() if isinstance(each, qgt.Readings)])

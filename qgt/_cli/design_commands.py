@@ -8,6 +8,21 @@ import qgt
 from qgt._cli import options, show, study_commands
 
 
+def _check_places(made: "qgt.Design", names: Any) -> None:
+    """New names for a matrix's samples must not be its own labels in another order."""
+    from qgt._design import naming
+
+    if not isinstance(made.names, tuple) or isinstance(names, str):
+        return
+    places = {naming.key(label): place for place, label in enumerate(made.names)}
+    for place, name in enumerate(names):
+        if (own := places.get(naming.key(name), place)) != place:
+            raise ValueError(
+                f"--items has {name!r} in place {place + 1}, and the matrix has it in place "
+                f"{own + 1}; leave --items out to keep the matrix's own labels"
+            )
+
+
 @click.command()
 @options.together(options.plan, options.threads, options.as_json)
 @click.option("-o", "--output", metavar="DESIGN", help="Save the design, as JSON.")
@@ -76,7 +91,9 @@ def design(
             raise ValueError(
                 f"--items gives {n_items:,} samples, and the matrix has {made.n_items:,}"
             )
-        made = made if names is None else made.with_names(names)
+        if names is not None:
+            _check_places(made, names)
+            made = made.with_names(names)
     made.save(output)
     click.echo(words.table(description.design_lines(made)))
 

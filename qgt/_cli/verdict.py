@@ -13,7 +13,7 @@ from qgt._design import weaknesses
 from qgt._design.answer import Decoded
 from qgt._design.noise import Noise
 from qgt._design.readings import Results
-from qgt._files import forms, write
+from qgt._files import write
 from qgt._files.bench import Bench
 
 _STATUSES = {"complete": 0, "probable": 0, "partial": 3, "inconsistent": 4}
@@ -191,4 +191,4 @@ def save(verdicts: Sequence[Verdict], path: str) -> None:
         for name, chance, call in each.calls():
             rows.append([*write.spelled([*[each.run or ""] * has_runs, name], path), chance, call])
     is_ascii = all(str(cell).isascii() for row in rows for cell in row)
-    write.table(path, {"answer": rows}, is_ascii, forms.appraise_any)
+    write.table(path, {"answer": rows}, is_ascii)

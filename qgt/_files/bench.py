@@ -14,7 +14,8 @@ from qgt._files.plates import Well
 def _wells(names: Sequence[str] | None, count: int, size: int | None, is_free: bool) -> list[Well]:
     """Names that are wells say where their things are. If `is_free`, a size of plate overrules
     them, as samples may be called P1 to P24 wherever they lie."""
-    return (None if size and is_free else plates.named(names)) or plates.filled(count, size or 96)
+    own = None if size and is_free else plates.named(names)
+    return plates.check_fit(own, size) if own else plates.filled(count, size or 96)
 
 
 class Bench(NamedTuple):

@@ -18,8 +18,25 @@ TYPED = "\0"
 ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|Err:\d+")
 TOTAL = re.compile(r"(?i)((grand|sub) ?)?(totals?|sum)\W*")
 
-_YES = frozenset(["1", "+", "pos", "positive", "yes", "y", "true", "detected", "defective"])
-_NO = frozenset(["0", "-", "neg", "negative", "no", "n", "false", "not detected", "nd", "healthy"])
+_YES = frozenset(
+    ["1", "+", "pos", "positive", "yes", "y", "true", "detected", "defective", "reactive"]
+)
+_NO = frozenset(
+    [
+        "0",
+        "-",
+        "neg",
+        "negative",
+        "no",
+        "n",
+        "false",
+        "not detected",
+        "nd",
+        "healthy",
+        "non-reactive",
+        "nonreactive",
+    ]
+)
 
 _DECIMAL = re.compile(r"[+-]?([0-9]{1,40}([.,][0-9]{0,40})?|[.,][0-9]{1,40})([eE][+-]?[0-9]{1,2})?")
 _SPACED = re.compile(r"[1-9][0-9]{0,2}([ \u00a0\u202f'\u2019][0-9]{3}){1,6}")

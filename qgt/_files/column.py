@@ -57,7 +57,9 @@ def column_of(source: Table, column: str | None, is_entry: Callable[[str], bool]
         if is_entry is not None:
             return not any(map(is_entry, [header.cells[index], *filter(None, above)]))
         # In a plain list, a word such as "sample" below the top is a name like any other.
-        titles = [text for text in above if text]
+        titles = [text for text in above if text and not cells.is_comment(text)]
+        if not titles:
+            return True
         if len(titles) > 1 and not any(" " in title for title in titles):
             return False
         wider = all(sum(map(bool, row)) < sum(map(bool, header.cells)) for row in header.above)

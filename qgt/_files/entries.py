@@ -42,6 +42,8 @@ class Entries(NamedTuple):
     rows: Ints
     plate: int | None = None
     """The size of plate that its wells were taken to be on."""
+    target: str = ""
+    """What it detects, if the file has several targets."""
 
     def only(self, mask: NDArray[np.bool_]) -> Self:
         values = (

@@ -46,18 +46,22 @@ def _flagged(found: Column) -> list[tuple[int, str]]:
     """The entries or, if another column says which are defective, just those."""
     for name, column in found.others.items():
         answers = list(map(cells.yes_or_no, column))
-        if table.heading(name) in _FLAGS and any(answer is not None for answer in answers):
-            for (row, _), cell, answer in zip(found.entries, column, answers, strict=True):
-                if answer is None:
-                    raise ValueError(
-                        f"row {row}: {check.show(cell)} in the column {name!r} "
-                        "is neither yes nor no"
-                    )
-            if False in answers:
-                warnings.warn(
-                    f"only the items that the column {name!r} marks are read", stacklevel=4
+        if table.heading(name) not in _FLAGS or all(answers):
+            continue
+        if False not in answers and (True not in answers or all(map(str.strip, column))):
+            warnings.warn(
+                f"every row is read as an item, whatever the column {name!r} says; to read just "
+                "some, give each a yes or a no there",
+                stacklevel=4,
+            )
+            return found.entries
+        for (row, _), cell, answer in zip(found.entries, column, answers, strict=True):
+            if answer is None:
+                raise ValueError(
+                    f"row {row}: {check.show(cell)} in the column {name!r} is neither yes nor no"
                 )
-            return list(itertools.compress(found.entries, answers))
+        warnings.warn(f"only the items that the column {name!r} marks are read", stacklevel=4)
+        return list(itertools.compress(found.entries, answers))
     for name, column in found.others.items():
         answers = [cell.strip().lower() == "x" or cells.yes_or_no(cell or "0") for cell in column]
         if set(answers) == {True, False}:

@@ -18,6 +18,7 @@ NO_TEST = -1
 _CONTROL = re.compile(
     r"(?i)(ntc|[np]tc|[np]c|(neg|pos)\w*\W*(control|ctrl)|control|blank|water)[\W\d]*"
 )
+_PREFIX = re.compile(r"(?i)^(pool|test)[\s_#-]*(?=\d)")
 
 
 def is_plain(texts: Sequence[str]) -> bool:
@@ -63,7 +64,7 @@ def from_numbers(design: Design, numbers: Ints, rows: Ints) -> Ints:
 def _layout(design: Design, given: set[Well], plate: int | None) -> tuple[list[Well], int | None]:
     """The well of each test, and the size of plate that was supposed for that."""
     if (own := plates.named(design.test_names)) is not None:
-        return own, None
+        return plates.check_fit(own, plate), None
     layouts = {
         size: plates.filled(design.n_tests, size) for size in ([plate] if plate else plates.COLUMNS)
     }
@@ -91,12 +92,22 @@ def from_wells(
 
 
 def _names(design: Design) -> dict[str, int]:
-    return {naming.key(name): test for test, name in enumerate(design.test_names or ())}
+    """The tests by their names, and by 4 for `Pool 4` if that confuses none."""
+    names = design.test_names or ()
+    short = {naming.key(_PREFIX.sub("", name)): test for test, name in enumerate(names)}
+    whole = {naming.key(name): test for test, name in enumerate(names)}
+    return short | whole if len(short) == len(whole) else whole
 
 
 def _by_label(names: dict[str, int], cell: str) -> int | None:
     text = cells.bare(cell)
-    spellings = [cell, naming.unguarded(text), text, re.sub(r"[.,]0+$", "", text)]
+    spellings = [
+        cell,
+        naming.unguarded(text),
+        text,
+        re.sub(r"[.,]0+$", "", text),
+        _PREFIX.sub("", text),
+    ]
     found = next((names[key] for key in map(naming.key, spellings) if key in names), None)
     return NO_TEST if found is None and _CONTROL.fullmatch(text) else found
 
@@ -106,6 +117,25 @@ def are_labels(design: Design, texts: Sequence[str]) -> bool:
     names = _names(design)
     found = [_by_label(names, text) for text in texts if text.strip()] if names else []
     return None not in found and any(test != NO_TEST for test in found)
+
+
+def name_tests(design: Design, texts: Sequence[str]) -> bool:
+    """Whether these names of samples say which tests they are, as `Pool 4` does."""
+    found = set(map(cells.bare, texts))
+    if names := _names(design):
+        return {_by_label(names, text) for text in found} >= set(range(design.n_tests))
+    numbers = {_PREFIX.sub("", text).lstrip("0") for text in found if text}
+    return numbers >= set(map(str, range(1, design.n_tests))) and not numbers.isdisjoint(
+        ["", str(design.n_tests)]
+    )
+
+
+def spans_plates(design: Design, wells: Sequence[Well], size: int | None) -> bool:
+    """Whether the tests need more than one plate like that which has these wells."""
+    own = plates.named(design.test_names)
+    if own is not None:
+        return any(well.plate > 1 for well in own)
+    return design.n_tests > (size or plates.size_for(wells))
 
 
 def is_key(design: Design, cell: str) -> bool:
@@ -123,12 +153,17 @@ def from_cells(
         return np.array([NO_TEST if test is None else test for test in found], np.int64), None
     if has_wells:
         wells = list(map(plates.parse, texts))
-        for text, well, row in zip(texts, wells, rows, strict=True):
+        # What follows the last well after a blank row is an instrument's footer.
+        end = 1 + max(index for index, well in enumerate(wells) if well)
+        end = end if end < len(rows) and rows[end] > rows[end - 1] + 1 else len(rows)
+        for text, well, row in zip(texts[:end], wells, rows, strict=False):
             if well is None and not _CONTROL.fullmatch(cells.bare(text)):
                 raise ValueError(f"row {row}: {check.show(text)} is not a well, such as A1")
         return from_wells(design, wells, plate)
 
-    if names and not all(cells.is_number(x) or _by_label(names, x) == NO_TEST for x in texts):
+    if names and not all(
+        cells.is_number(_PREFIX.sub("", x)) or _by_label(names, x) == NO_TEST for x in texts
+    ):
         text, row = next(x for x in zip(texts, rows, strict=True) if _by_label(names, x[0]) is None)
         known = words.some(design.test_names or (), 3)
         raise ValueError(f"row {row}: {check.show(text)} is none of the design's tests: {known}")
@@ -141,7 +176,11 @@ def from_cells(
 
     def number(text: str) -> int:
         is_control = _CONTROL.fullmatch(cells.bare(text))
-        return NO_TEST if is_control else cells.whole_number("test", text, not has_decimals)
+        return (
+            NO_TEST
+            if is_control
+            else cells.whole_number("test", _PREFIX.sub("", text), not has_decimals)
+        )
 
     tests = whole_numbers(texts, rows, number)
     kept = tests != NO_TEST

@@ -7,7 +7,7 @@ import numpy as np
 
 from qgt._base.arrays import Ints
 from qgt._design.design import Design
-from qgt._files import cells, keys, plates
+from qgt._files import cells, keys
 from qgt._files.cells import Cells
 from qgt._files.entries import MISSING_HINT, Entries, Wanted
 from qgt._files.plates import Well
@@ -114,7 +114,12 @@ def bare(design: Design, sheet: Table, wanted: Wanted) -> list[Entries] | None:
 
 def _column_numbers(row: Cells) -> list[int] | None:
     """Those of a row that heads the columns of a plate."""
-    texts = [cells.bare(cell) for cell in row]
+    texts = [
+        format(cells.real_number("column", cell, cells.decimal_mark([cell]) or "."), "g")
+        if cells.is_number(cell)
+        else cells.bare(cell)
+        for cell in row
+    ]
     while texts and not texts[-1]:
         texts.pop()
     texts = list(itertools.dropwhile(lambda text: not text.isdecimal(), texts))
@@ -137,13 +142,19 @@ def plate_grid(design: Design, sheet: Table, wanted: Wanted) -> list[Entries] | 
     ):
         return None
     wells, texts, rows = list[Well](), list[str](), list[int]()
-    columns, n_grids, is_new = None, 0, False
+    columns, n_grids, is_new, unlettered = None, 0, False, 0
+    beyond = dict[str, int]()
     for number, row in enumerate(sheet.cells(), 1):
         first, *values = list(itertools.dropwhile(lambda cell: not cell.strip(), row)) or [""]
         if columns and re.fullmatch("[A-Pa-p]", letter := cells.bare(first)):
-            n_grids, is_new = n_grids + is_new, False
-            if any(map(cells.is_number, values[len(columns) :][:1])):
-                raise ValueError(f"row {number}: it has more readings than the plate has columns")
+            if unlettered and not is_new:
+                raise ValueError(
+                    f"row {unlettered}: it has readings but no row letter; give each dye or run "
+                    "a grid of its own"
+                )
+            n_grids, is_new, unlettered = n_grids + is_new, False, 0
+            for cell in filter(cells.is_number, values[len(columns) :][:1]):
+                beyond.setdefault(cells.bare(cell), number)
             wells += [
                 Well(n_grids, ord(letter.upper()) - ord("A"), column - 1) for column in columns
             ]
@@ -151,13 +162,17 @@ def plate_grid(design: Design, sheet: Table, wanted: Wanted) -> list[Entries] | 
             rows += [number] * len(columns)
         elif found := _column_numbers(row):
             columns, is_new = found, True
+        elif any(map(wanted.is_reading, filter(str.strip, row))):
+            unlettered = number
     if not wells:
         return None
+    # Plate readers end each row with the wavelength.
+    if len(beyond) > 1 or not all(re.fullmatch(r"[2-9]\d\d", text) for text in beyond):
+        raise ValueError(
+            f"row {min(beyond.values())}: it has more readings than the plate has columns"
+        )
     grids = np.array([well.plate for well in wells])
-    own = plates.named(design.test_names)
-    are_plates = (
-        own[-1].plate > 1 if own else design.n_tests > (wanted.plate or plates.size_for(wells))
-    )
+    are_plates = keys.spans_plates(design, wells, wanted.plate)
     placed = wells if are_plates else [well._replace(plate=1) for well in wells]
     tests, plate = keys.from_wells(design, placed, wanted.plate)
     whole = Entries("", tests, texts, np.array(rows), plate)

@@ -11,8 +11,9 @@ from qgt._base import arrays, charsets, check, storage, words
 from qgt._base.export import public
 from qgt._design import naming, pools, records, weaknesses
 from qgt._design.design import Design
-from qgt._files import incidence, table, workbooks
-from qgt._files.incidence import Incidence, Layout, Side
+from qgt._files import incidence, layouts, table, workbooks
+from qgt._files.incidence import Incidence, Side
+from qgt._files.layouts import Layout
 
 Rows: TypeAlias = Literal["tests", "items"]
 
@@ -47,7 +48,7 @@ def _matrix_market(text: str) -> Incidence:
         matrix = mmread(io.BytesIO(data))
     except (ValueError, OverflowError, RuntimeError) as error:
         raise ValueError(f"it is not a readable Matrix Market file: {error}") from None
-    if re.search(r"(?m)^% Design qgt-", text):
+    if re.search(r"%\sDesign\sqgt-", text):
         found = _of_array(matrix, "Matrix Market", 0)
         return found._replace(rows=found.rows._replace(role="tests"))
     return _of_array(matrix, "Matrix Market", 1)
@@ -73,7 +74,7 @@ def _in_file(
     found, errors = {}, []
     for title, each in sheets.items():
         try:
-            found[title] = incidence.parse(each.cells(), layout, is_text=each.is_text)
+            found[title] = layouts.parse(each.cells(), layout, is_text=each.is_text)
         except ValueError as error:
             errors.append(f"sheet {title!r}: {error}" if len(sheets) > 1 else str(error))
     if not found:
@@ -112,7 +113,7 @@ def understand(
 ) -> tuple[Design, str]:
     """The design in a file, and a sentence on how the file was read."""
     if layout is not None:
-        check.choice("layout", layout, incidence.LAYOUTS)
+        check.choice("layout", layout, layouts.LAYOUTS)
     with table.reading("a design", path) as data:
         if charsets.is_json(data):
             return Design._from_record(

@@ -41,7 +41,9 @@ def _draw(axes: "Axes", title: str, size: int, wells: dict[Well, tuple[str, list
     deepest = max(len(lines) for _, lines in wells.values()) + 1
     points = min(10, 1.4 * width / longest, 0.62 * width / deepest)
     for well, (name, lines) in wells.items():
-        axes.add_patch(Rectangle((well.column - 0.5, well.row - 0.5), 1, 1, fc="0.95", ec="0.5", lw=0.5))
+        axes.add_patch(
+            Rectangle((well.column - 0.5, well.row - 0.5), 1, 1, fc="0.95", ec="0.5", lw=0.5)
+        )
         style = {"ha": "center", "size": points, "parse_math": False}
         axes.text(well.column, well.row - 0.42, name, style, va="top", weight="bold")
         axes.text(well.column, well.row - 0.39, "\n".join(["", *lines]), style, va="top")

@@ -48,11 +48,18 @@ def filled(count: int, size: int) -> list[Well]:
 
 
 def named(names: Sequence[str] | None) -> list[Well] | None:
-    """The wells that some names are, if all are, and all differ."""
-    if names is None or parse(names[0]) is None:
+    """The wells that some names are, if all are and all differ. P1, P2, ... are no row of wells."""
+    if names is None or parse(names[0]) is None or all(name[0] in "Pp" for name in names):
         return None
     wells = [well for well in map(parse, names) if well]
     return wells if len(set(wells)) == len(names) else None
+
+
+def check_fit(wells: list[Well], size: int | None) -> list[Well]:
+    if size is not None and size < size_for(wells):
+        beyond = next(well for well in wells if size_for([well]) > size)
+        raise ValueError(f"the design's well {beyond.place} is not on a {size}-well plate")
+    return wells
 
 
 def label(index: int, size: int, count: int) -> str:

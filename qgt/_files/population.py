@@ -31,7 +31,7 @@ def _samples(found: Column, is_text: bool) -> list[tuple[int, str]]:
     entries, header = found.entries, found.header
     if is_text and header is None and len(entries) == 1:
         entries = _one_line(*entries[0])
-    if len(entries) > 1 and cells.TOTAL.fullmatch(last := cells.bare(entries[-1][1])):
+    while len(entries) > 1 and cells.TOTAL.fullmatch(last := cells.bare(entries[-1][1])):
         warnings.warn(f"row {entries[-1][0]}, {last!r}, is left out as no sample", stacklevel=3)
         entries = entries[:-1]
     is_our_sheet = header is not None and header.cells[:2] == ["item", "0"]

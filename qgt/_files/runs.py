@@ -3,6 +3,7 @@
 A *run* is one reading of the design's tests. A file may hold several, as columns or as sheets.
 """
 
+import contextlib
 import itertools
 import re
 import sys
@@ -11,11 +12,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qgt._base import words
 from qgt._base.arrays import Ints
 from qgt._design.design import Design
-from qgt._files import cells, forms, keys, lists, plates, table
+from qgt._files import cells, forms, keys, lists, parting, plates, table
 from qgt._files.cells import Cells
 from qgt._files.entries import Entries, Wanted
 from qgt._files.table import Header, Table
@@ -26,29 +28,17 @@ _BATCH = 512
 # What follows the comma of an unquoted 1,5 or 1,000, but not of 3,0.
 _SPILLED = re.compile(r"(?!00?$)[0-9]+")
 _SAMPLE = ("sample name", "sample", "name", "label")
-# A column with one of these headings parts the rows into runs, which must never be pooled.
-_GROUP = (
-    "run",
-    "target name",
-    "target",
-    "detector name",
-    "detector",
-    "gene",
-    "assay",
-    "fluor",
-    "reporter",
-    "dye",
-    "channel",
-)
+_ROW, _COLUMN = ["row"], ["column", "col"]
 _NOT_READINGS = (
     *forms.TEST,
     *forms.WELL,
     *_SAMPLE,
-    *_GROUP,
+    *parting.HEADINGS,
+    *parting.REPLICATES,
+    *_ROW,
+    *_COLUMN,
     "design",
-    "plate",
-    "replicate",
-    "rep",
+    "omit",
     "item",
     "",
 )
@@ -60,7 +50,9 @@ class _Columns(NamedTuple):
     rows: Ints
 
     def headed(self, names: Sequence[str]) -> Cells | None:
-        index = self.header.column(names)
+        """The column that has one of these headings to itself."""
+        headings = list(map(table.heading, self.header.cells))
+        index = self.header.column([x for x in names if headings.count(table.heading(x)) == 1])
         return None if index is None else self.cells[index]
 
 
@@ -107,18 +99,43 @@ def _check_mark(design: Design, columns: _Columns) -> None:
             )
 
 
-def _key_cells(design: Design, columns: _Columns) -> Cells | None:
+def _well_cells(design: Design, columns: _Columns, size: int | None) -> Cells | None:
+    """With their plates, if the design needs several. Otherwise each plate is a run."""
+    wells, rows, numbers, plate = map(columns.headed, (forms.WELL, _ROW, _COLUMN, ["plate"]))
+    if wells is None and rows and numbers:
+        wells = [cells.bare(r) + cells.bare(n) for r, n in zip(rows, numbers, strict=True)]
+        wells = wells if plates.parse(wells[0]) else None
+    if wells is None or not plate or len(set(plate)) == 1:
+        return wells
+    if not keys.spans_plates(design, list(filter(None, map(plates.parse, wells))), size):
+        return wells
+    return [f"{cells.bare(p)}:{cells.bare(w)}" for p, w in zip(plate, wells, strict=True)]
+
+
+def _key_cells(design: Design, columns: _Columns, size: int | None) -> Cells | None:
     """The column that says which test each row is. The design's own labels are the surest."""
-    test, well, sample = map(columns.headed, (forms.TEST, forms.WELL, _SAMPLE))
-    if well is not None and (plate := columns.headed(["plate"])) and len(set(plate)) > 1:
-        well = [f"{cells.bare(p)}:{cells.bare(w)}" for p, w in zip(plate, well, strict=True)]
+    test, sample = map(columns.headed, (forms.TEST, _SAMPLE))
+    well = _well_cells(design, columns, size)
+    names_tests = test is None and sample is not None and keys.name_tests(design, sample)
     if design.test_names is not None:
-        for column in (test, sample, well):
+        for column in (test, sample, None if names_tests else well):
             if column and keys.are_labels(design, column) and (column is not test or all(column)):
                 return column
+    if names_tests:
+        return sample
     if test is None and well and cells.is_number(well[0]) and plates.named(design.test_names):
         raise ValueError(f"row {columns.rows[0]}: the well {well[0]} must be given such as A1")
     return next((column for column in (test, well, sample) if column is not None), None)
+
+
+def _omitted(columns: _Columns) -> NDArray[np.bool_]:
+    """The rows that the operator has struck out."""
+    if (marks := columns.headed(["omit", "omitted", "exclude", "excluded"])) is None:
+        return np.zeros(len(columns.rows), bool)
+    omitted = np.array([cells.yes_or_no(cell) or cells.word(cell) == "x" for cell in marks], bool)
+    if rows := columns.rows[omitted].tolist():
+        warnings.warn(f"row {words.some(rows, 5)} is marked as omitted, and ignored", stacklevel=2)
+    return omitted
 
 
 def _looks_read(column: Cells, wanted: Wanted) -> bool:
@@ -166,27 +183,23 @@ def _headed(design: Design, sheet: Table, header: Header, wanted: Wanted) -> lis
         return [Entries("", keys.from_numbers(design, numbers, rows), counts, rows)]
     columns = _columns(header, key, len(header.cells) - 1 if value is None else value)
     _check_mark(design, columns)
-    if (key_cells := _key_cells(design, columns)) is None:
+    if (key_cells := _key_cells(design, columns, wanted.plate)) is None:
         tests, plate = lists.in_order(design, columns.rows), None
     else:
         tests, plate = keys.from_cells(design, key_cells, columns.rows, wanted.plate)
 
     indices, runs = _value_columns(columns, wanted), []
-    groups = columns.headed(_GROUP) or []
-    names = list(
-        dict.fromkeys(
-            cells.bare(g) for g, t in zip(groups, tests, strict=False) if t != keys.NO_TEST
-        )
-    )
+    found = parting.parts(header.cells, columns.cells, tests, indices)
+    omitted = _omitted(columns)
     for index in indices:
         name = header.cells[index].strip() if len(indices) > 1 else ""
         whole = Entries(name, tests, columns.cells[index], columns.rows, plate)
-        if len(names) < 2:
-            runs.append(whole)
-            continue
-        for group in names:
-            part = whole.only(np.array([cells.bare(each) == group for each in groups]))
-            runs.append(part._replace(name=f"{group} {name}".strip() or "(blank)"))
+        runs += [
+            whole.only(part.mask & ~omitted)._replace(
+                name=f"{part.name} {name}".strip(), target=part.target
+            )
+            for part in found
+        ] or [whole.only(~omitted) if omitted.any() else whole]
     return runs
 
 
@@ -203,11 +216,15 @@ def _finders(design: Design, wanted: Wanted) -> list[Callable[[Table], list[Entr
 
         return find
 
-    key_names = forms.TEST + forms.WELL + _SAMPLE
+    def has_keys(header: Header) -> bool:
+        return has(header, forms.TEST + forms.WELL + _SAMPLE) or (
+            has(header, _ROW) and has(header, _COLUMN)
+        )
+
     if (column := wanted.column) is not None:
         return [by_header(lambda header: has(header, [column]))]
     return [
-        by_header(lambda header: has(header, key_names) and has(header, wanted.headings)),
+        by_header(lambda header: has_keys(header) and has(header, wanted.headings)),
         lambda sheet: lists.plate_grid(design, sheet, wanted),
         by_header(
             lambda header: (
@@ -221,44 +238,89 @@ def _finders(design: Design, wanted: Wanted) -> list[Callable[[Table], list[Entr
     ]
 
 
-def find(design: Design, source: Table, wanted: Wanted) -> list[Entries]:
-    """The runs that are wanted: just one, unless every one is."""
-    sheets, runs = table.choose_sheet(source, wanted.sheet), list[Entries]()
-    for finder in _finders(design, wanted):
-        found = {}
+def _is_filled(runs: Sequence[Entries]) -> bool:
+    return any(str(cell).strip() for run in runs for cell in run.values)
+
+
+def _in_sheets(design: Design, sheets: dict[str, Table], wanted: Wanted) -> list[Entries]:
+    """The runs that the surest way finds, and those of the other sheets if they may be meant."""
+    finders, held = iter(_finders(design, wanted)), dict[str, list[Entries]]()
+    for finder in finders:
         for title, sheet in sheets.items():
             try:
-                found[title] = finder(sheet)
+                if found := finder(sheet):
+                    held[title] = found
             except ValueError as error:
                 raise (
                     ValueError(f"sheet {title!r}: {error}") if len(sheets) > 1 else error
                 ) from None
-        held = {title: own for title, own in found.items() if own}
-        for title, own in held.items():
-            runs += [
-                run._replace(name=f"{title} {run.name}".strip()) if len(held) > 1 else run
-                for run in own
-            ]
-        if runs:
+        if held:
             break
+    others = dict[str, list[Entries]]()
+    for finder in finders:
+        for title in (title for title in sheets if title not in {"pools", *held, *others}):
+            # Such a sheet may hold anything, so it is no error if it is not results.
+            with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                if (found := finder(sheets[title])) and _is_filled(found):
+                    others[title] = found
+    filled = {title: own for title, own in held.items() if _is_filled(own)}
+    if wanted.every or wanted.run is not None or not filled:
+        filled |= others
+    elif others:
+        warnings.warn(
+            f"the sheet {words.some(list(map(repr, others)), 5)} may hold results too, and is "
+            "ignored; --sheet chooses one, and --all-runs takes all",
+            stacklevel=2,
+        )
+    held = filled or held
+    return [
+        run._replace(name=f"{title} {run.name}".strip()) if len(held) > 1 else run
+        for title in sheets
+        for run in held.get(title, ())
+    ]
+
+
+def _called(runs: Sequence[Entries], name: str) -> list[Entries]:
+    """Those with this very name, or else with one like it, or else with it as a part."""
+    return (
+        [run for run in runs if run.name == name]
+        or [run for run in runs if table.heading(run.name) == table.heading(name)]
+        or [run for run in runs if f" {name} ".casefold() in f" {run.name} ".casefold()]
+    )
+
+
+def find(design: Design, source: Table, wanted: Wanted) -> list[Entries]:
+    """The runs that are wanted: just one, unless every one is."""
+
+    def listed(runs: Sequence[Entries]) -> str:
+        return words.some([repr(run.name) for run in runs], 8)
+
+    runs = _in_sheets(design, table.choose_sheet(source, wanted.sheet), wanted)
     if not runs and wanted.column is not None:
         raise ValueError(f"it has no column {wanted.column!r}")
     if not runs:
         raise ValueError("it has no counts: expected the columns test and count, or just numbers")
-    listed = words.some([repr(run.name) for run in runs], 8)
     if len({run.name for run in runs}) < len(runs):
-        raise ValueError(f"its runs must have different names, got {listed}")
+        raise ValueError(f"its runs must have different names, got {listed(runs)}")
     if wanted.run is not None:
-        runs = [run for run in runs if table.heading(run.name) == table.heading(wanted.run)][:1]
-        if not runs:
-            listed = "just one" if listed == "''" else listed
-            raise ValueError(f"it has no run {wanted.run!r}; it has {listed}")
+        if not (called := _called(runs, wanted.run)):
+            others = listed(runs) if runs[0].name else "just one"
+            raise ValueError(f"it has no run {wanted.run!r}; it has {others}")
+        runs = called
     if len(runs) > 1 and not wanted.every:
         raise ValueError(
-            f"it has several runs: {listed}. Choose one with --run, --column or --sheet, or take "
-            "all with --all-runs or --replicates"
+            f"it has several runs: {listed(runs)}. Choose one with --run, --column or --sheet, or "
+            "take all with --all-runs or --replicates"
         )
     return [run.of_design() for run in runs]
+
+
+def check_replicates(runs: Sequence[Entries]) -> None:
+    if len(targets := list(dict.fromkeys(run.target for run in runs))) > 1:
+        raise ValueError(
+            f"the targets {words.some(list(map(repr, targets)), 8)} are not replicates of each "
+            "other; choose one with --run, or take each with --all-runs"
+        )
 
 
 def read_each(runs: Sequence[Entries], read: Callable[[Entries], _T]) -> dict[str, _T]:

@@ -166,7 +166,7 @@ def write_sheet(
     if layout == "mtx":
         return _matrix_market(design, path, progress)
     sheets = {"pools": _rows(bench, path, layout, progress), "counts": _form(bench, path)}
-    write.table(path, sheets, bench.is_ascii(), forms.appraise_any)
+    write.table(path, sheets, bench.is_ascii())
 
 
 @public
@@ -178,9 +178,7 @@ def write_form(design: Design, path: storage.StrPath, *, plate: int | None = Non
     bench = Bench.of(design, plate, None)
     if storage.suffix(path) == ".xlsx":
         _check_workbook(1 + design.n_tests, 3)
-    write.table(
-        path, {"counts": _form(bench, path)}, bench.is_ascii(of_items=False), forms.appraise_any
-    )
+    write.table(path, {"counts": _form(bench, path)}, bench.is_ascii(of_items=False))
 
 
 def write_results(bench: Bench, values: NDArray[Any], kind: Kind, path: storage.StrPath) -> None:
@@ -200,5 +198,8 @@ def write_results(bench: Bench, values: NDArray[Any], kind: Kind, path: storage.
     )
     rows = zip(write.spelled(bench.tests(), path), cells, strict=True)
     write.table(
-        path, {"counts": itertools.chain([("test", heading)], rows)}, bench.is_ascii(of_items=False)
+        path,
+        {"counts": itertools.chain([("test", heading)], rows)},
+        bench.is_ascii(of_items=False),
+        forms.appraise_for_results,
     )

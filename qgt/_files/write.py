@@ -81,7 +81,7 @@ def table(
     path: storage.StrPath,
     sheets: Mapping[str, Rows],
     ascii: bool = True,
-    appraise: Appraiser = forms.appraise,
+    appraise: Appraiser = forms.appraise_any,
 ) -> None:
     """Write in the format that the suffix names. A text file takes only the first sheet."""
     if storage.suffix(path) == ".xlsx":

@@ -92,6 +92,8 @@ def load_result(path: storage.StrPath) -> Any:
     """
     with saved.loading(path) as data:
         if not charsets.is_json(data):
-            return _from_rows(saved.rows_in(data))
+            if not (rows := saved.rows_in(data)):
+                raise ValueError("it has a header, but no rows")
+            return _from_rows(rows)
         file = saved.parse(charsets.decode(data)[0])
         return decode(msgspec.json.decode(file.spec, type=Work), file.result)

@@ -117,6 +117,7 @@ def test_a_matrix_in_any_shape(shape):
     "layout", ["pairs", "tests-by-items", "items-by-tests", "transfers", "mtx"]
 )
 @pytest.mark.parametrize("suffix", ["csv", "tsv.gz", "xlsx"])
+@pytest.mark.filterwarnings("ignore:#N/A is read as a label")
 def test_every_sheet_that_qgt_writes_opens(layout, suffix):
     path = "sheet.mtx" if layout == "mtx" else f"sheet.{suffix}"
     odd = ["007", "=A1", "Zoë", "a b", "a,b", "plate_x0041_1", "#N/A", "-1"]
