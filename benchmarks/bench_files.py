@@ -18,14 +18,14 @@ def run() -> None:
     show("`qgt --help`", f"{_command('--help'):.2g} s")
     for n_bins in (20, 5814, 71_429):
         design = qgt.Design(2**32, n_bins, 2)
-        design.save("design.json")
+        design.save(f"{n_bins}.json")
         counts = design.measure(random_set(2**32, n_bins, 0))
         Path("counts.csv").write_text(
             "test,count\n" + "".join(f"{t},{c}\n" for t, c in enumerate(counts))
         )
-        code = "import qgt; d = qgt.Design.load('design.json')"
+        code = f"import qgt; d = qgt.Design.load('{n_bins}.json')"
         code += "; d.decode(qgt.read_counts(d, 'counts.csv'))"
-        took = _command("decode design.json counts.csv")
+        took = _command(f"decode {n_bins}.json counts.csv")
         show(
             f"`qgt decode`, {design.n_tests:,} counts",
             f"{took:.2g} s, {peak_megabytes(code):.0f} MB",

@@ -156,7 +156,7 @@ def test_a_design_survives_saving_pickling_and_copying(tmp_path):
         ):
             assert (twin, twin.names) == (design, design.names)
             assert np.array_equal(twin.measure([0, 2]), design.measure([0, 2]))
-    assert [path.name for path in tmp_path.iterdir()] == ["design.json"]
+    assert {path.name for path in tmp_path.iterdir()} == {"design.json", "design.backup1.json"}
 
 
 @pytest.mark.parametrize(
