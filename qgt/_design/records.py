@@ -54,6 +54,8 @@ def appraise(path: Path) -> str | None:
         if start.startswith(b"\x1f\x8b"):
             start = zlib.decompressobj(wbits=31).decompress(start, 2**16)
         start = start.replace(b"\0", b"")
-        if re.search(rb'"format"\s*:\s*"%s"|"kind"\s*:\s*"plan"' % _FORMAT.encode(), start):
+        # Only the first format is the file's own: a sweep has a design in each of its points.
+        own = re.search(rb'"format"\s*:\s*"([^"]*)"', start)
+        if (own and own[1] == _FORMAT.encode()) or re.search(rb'"kind"\s*:\s*"plan"', start):
             return "a different design"
     return None

@@ -66,7 +66,7 @@ def _plainly_headed(lines: Lines) -> Lines:
     """With the labels in the first column, and no columns that only describe, such as a well."""
     for index, (_, header) in enumerate(lines[:TITLES]):
         roles = [role_of([cell]) for cell in trimmed(header)]
-        if len(roles) < 3 or not any(roles):
+        if len(roles) < 3 or not any(roles) or are_marks(header[1:]):
             continue
         below = [(number, row + [""] * (len(roles) - len(row))) for number, row in lines[index:]]
         texts = [not are_marks([row[at] for _, row in below[1:]]) for at in range(len(roles))]
@@ -82,7 +82,9 @@ def _plainly_headed(lines: Lines) -> Lines:
             order.sort(key=lambda at: at != labels[0])
         if len(order) < 2:
             break
-        return [(number, [*(row[at] for at in order), *row[len(roles) :]]) for number, row in below]
+        return lines[:index] + [
+            (number, [*(row[at] for at in order), *row[len(roles) :]]) for number, row in below
+        ]
     return lines
 
 

@@ -144,3 +144,11 @@ def test_sigterm_leaves_no_temporary_file():
         until(lambda: list(Path().glob(".*.tmp")))
         process.terminate()
     assert (process.returncode, contents()) == (143, before)
+
+
+@pytest.mark.parametrize("output", ["out.json", "out.csv"])
+@pytest.mark.parametrize("command", ["sweep --bins 9,10", "simulate --bins 9"])
+def test_results_and_their_checkpoints_leave_no_backups(command, output):
+    for trials in (20, 30):
+        cli(f"{command} --items 99 --t 2 --defectives 3 --trials {trials} -o {output}")
+    assert not list(Path().glob("*backup*"))

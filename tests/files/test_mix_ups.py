@@ -130,6 +130,7 @@ MATRICES = {
         *((n, '"AB-' + ", AB-".join(own) + '"') for n, own in zip(NUMBERS, HELD, strict=True)),
     ],
     "a corner for the columns": [("Sample", *SAMPLES), *beside(POOLS, MATRIX)],
+    "a pool called Test": [("", *SAMPLES), *beside((*WELLS[:4], "Test", *WELLS[5:]), MATRIX)],
     "labels last": [(*SAMPLES, "Pool"), *([*r, w] for r, w in zip(MATRIX, WELLS, strict=True))],
     "# for a corner": [("#", *range(101, 115)), *beside(NUMBERS, MATRIX)],
     "slashes in labels": [[f"24/{n}" for n in range(101, 115)], *MATRIX],
