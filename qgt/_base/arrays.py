@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from qgt import _core
 from qgt._base import check
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -14,6 +15,9 @@ Ints: TypeAlias = NDArray[np.int64]
 # Past this a float no longer tells one whole number from the next.
 _EXACT_FLOATS = 2**53
 _MOST_ROWS = 2**27
+
+# Not when qgt is imported, as the commands that need no arrays start sooner without NumPy.
+_core.find_numpy()
 
 
 def as_array(name: str, values: object) -> NDArray[Any]:

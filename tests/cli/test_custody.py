@@ -4,6 +4,7 @@ import gzip
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -152,3 +153,14 @@ def test_results_and_their_checkpoints_leave_no_backups(command, output):
     for trials in (20, 30):
         cli(f"{command} --items 99 --t 2 --defectives 3 --trials {trials} -o {output}")
     assert not list(Path().glob("*backup*"))
+
+
+def test_the_first_array_runs_no_python_that_a_signal_could_break():
+    code = """
+import sys, qgt
+pool = qgt.Design(99, 5, 2)._core.pool
+sys.setprofile(lambda frame, event, _: event == "call" and print(frame.f_code.co_name))
+pool(0)
+sys.setprofile(None)
+"""
+    assert subprocess.check_output([sys.executable, "-P", "-c", code]) == b""

@@ -32,6 +32,13 @@ fn solve_bin(
     Ok(code.ready().solve(&words, &mut labels).then_some(labels))
 }
 
+/// The numpy crate otherwise finds NumPy at the first array. That runs Python code, and it panics
+/// if Ctrl-C or SIGTERM raises an exception there.
+#[pyfunction]
+fn find_numpy(py: Python<'_>) -> PyResult<()> {
+    numpy::get_array_module(py).map(drop)
+}
+
 #[pymodule]
 mod _core {
     #[pymodule_export]
@@ -43,7 +50,7 @@ mod _core {
     #[pymodule_export]
     use super::simulate::{Simulation, greedy};
     #[pymodule_export]
-    use super::{backends, solve_bin};
+    use super::{backends, find_numpy, solve_bin};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
