@@ -57,7 +57,7 @@ impl Problem<'_> {
         let faint = (rate
             * scale.faint_share(self.matrix.mean_degree(), rate * scores.len() as f64))
             as f32;
-        let mut chances: Vec<f32> = scores.into_iter().map(|score| chance(score)).collect();
+        let mut chances: Vec<f32> = scores.into_iter().map(chance).collect();
         for (place, &item) in chosen.iter().enumerate().filter(|_| !runs.is_empty()) {
             chances[item as usize] =
                 runs.iter().map(|run| run[place]).sum::<f32>() / runs.len() as f32;
